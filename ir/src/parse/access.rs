@@ -1,0 +1,94 @@
+//! Memory accesses and fences, with their orderings.
+
+use super::statement::ThreadParser;
+use crate::{Address, Diagnostic, Fence, Op, Ordering, Reg, RmwOp, did_you_mean};
+use std::fmt::Display;
+
+/// How C, Rust and LLVM spell what `.vch` abbreviates.
+const LONG_NAMES: [(&str, &str); 8] = [
+    ("relaxed", "rlx"),
+    ("monotonic", "rlx"),
+    ("acquire", "acq"),
+    ("release", "rel"),
+    ("acq_rel", "acqrel"),
+    ("seq_cst", "sc"),
+    ("seqcst", "sc"),
+    ("plain", "na"),
+];
+
+impl ThreadParser<'_, '_> {
+    /// Reads `x.method(...)`.
+    pub fn access(&mut self, dst: Option<Reg>) -> Result<Op, Diagnostic> {
+        let address = self.address()?;
+        self.tokens.expect(".")?;
+        let method = self.tokens.name("a method such as `load` or `store`")?;
+        self.tokens.expect("(")?;
+        let op = match (method.text, RmwOp::ALL.iter().find(|op| op.name() == method.text)) {
+            (_, Some(&op)) => {
+                let operand = self.expression()?;
+                let order = self.optional(&Ordering::RMWS, "a read-modify-write", Ordering::Rlx)?;
+                Op::Rmw { dst, address, op, operand, order }
+            }
+            ("load", _) if self.tokens.peek().text == ")" => Op::Load { dst, address, order: Ordering::Rlx },
+            ("load", _) => Op::Load { dst, address, order: self.one_of(&Ordering::LOADS, "a load")? },
+            ("store", _) if dst.is_some() => return method.error("a store gives no value; `swap` gives the old one"),
+            ("store", _) => {
+                let value = self.expression()?;
+                Op::Store { address, value, order: self.optional(&Ordering::STORES, "a store", Ordering::Rlx)? }
+            }
+            ("cas" | "cas_weak", _) => {
+                let expected = self.expression()?;
+                self.tokens.expect(",")?;
+                let new = self.expression()?;
+                let order = self.optional(&Ordering::RMWS, "a compare-and-swap", Ordering::Rlx)?;
+                let fail = self.optional(&Ordering::FAILURES, "a failed compare-and-swap", order.read_half())?;
+                Op::Cas { dst, address, expected, new, order, fail, weak: method.text == "cas_weak" }
+            }
+            (unknown, _) => {
+                let known =
+                    ["load", "store", "cas", "cas_weak"].into_iter().chain(RmwOp::ALL.iter().map(|op| op.name()));
+                return method.error(format!("unknown method `{unknown}`{}", did_you_mean(unknown, known)));
+            }
+        };
+        self.tokens.expect(")").and(Ok(op))
+    }
+
+    pub fn fence(&mut self) -> Result<Fence, Diagnostic> {
+        self.one_of(&[Fence::C11, Fence::BARRIERS].concat(), "a fence")
+    }
+
+    fn address(&mut self) -> Result<Address, Diagnostic> {
+        let name = self.tokens.name("a shared variable")?;
+        let Some(&var) = self.shared.by_name.get(name.text) else {
+            let hint = did_you_mean(name.text, self.shared.variables.iter().map(|variable| &variable.name));
+            return name.error(format!("`{}` is not declared `shared`{hint}", name.text));
+        };
+        match (self.shared.variables[var.0].is_array, self.tokens.eat("[")) {
+            (false, false) => Ok(var.into()),
+            (true, true) => {
+                let index = Some(self.expression()?);
+                self.tokens.expect("]").and(Ok(Address { var, index }))
+            }
+            (true, false) => name.error(format!("`{0}` is an array; give an index, as in `{0}[0]`", name.text)),
+            (false, true) => name.error(format!("`{}` is not an array", name.text)),
+        }
+    }
+
+    /// Reads `, ordering` if it is there.
+    fn optional(&mut self, fitting: &[Ordering], what: &str, default: Ordering) -> Result<Ordering, Diagnostic> {
+        if self.tokens.eat(",") { self.one_of(fitting, what) } else { Ok(default) }
+    }
+
+    fn one_of<T: Copy + Display>(&mut self, fitting: &[T], what: &str) -> Result<T, Diagnostic> {
+        let word = self.tokens.name("an ordering")?;
+        let names: Vec<String> = fitting.iter().map(T::to_string).collect();
+        if let Some(found) = names.iter().position(|name| name == word.text) {
+            return Ok(fitting[found]);
+        }
+        let long = LONG_NAMES.iter().find(|(long, _)| strsim::levenshtein(long, &word.text.to_lowercase()) <= 1);
+        let is_ordering = Ordering::RMWS.iter().chain(&[Ordering::Na]).any(|order| order.name() == word.text);
+        let hint =
+            if is_ordering { String::new() } else { did_you_mean(long.map_or(word.text, |(_, short)| short), &names) };
+        word.error(format!("`{}` is not an ordering of {what} ({}){hint}", word.text, names.join(", ")))
+    }
+}
