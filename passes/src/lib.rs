@@ -1,0 +1,1 @@
+//! Vouch's optimisation passes.

@@ -1,0 +1,76 @@
+//! The command line: one thin file a command.
+
+mod analyze;
+mod audit;
+mod check;
+mod console;
+mod emit;
+mod exit;
+mod flags;
+mod inputs;
+mod opt;
+mod replay;
+mod run;
+mod table;
+mod test_pass;
+
+use clap::Parser;
+use exit::Exit;
+use std::{process::ExitCode, thread};
+
+/// Room for the recursion that the limits on nesting allow, in an unoptimised build too.
+const STACK_BYTES: usize = 256 << 20;
+
+/// Validates compiler optimisations on concurrent code.
+#[derive(Parser)]
+#[command(name = "vouch", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// How many cores to use [default: all]
+    #[arg(short, long, global = true, value_name = "N", help_heading = "Limits")]
+    jobs: Option<usize>,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Run(run::Args),
+    Check(check::Args),
+    Opt(opt::Args),
+    TestPass(test_pass::Args),
+    Emit(emit::Args),
+    Audit(audit::Args),
+    Analyze(analyze::Args),
+    Table(table::Args),
+    Replay(replay::Args),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn(|| cli.run().unwrap_or_else(console::fail));
+    worker.map_or_else(console::fail, |worker| worker.join().unwrap_or(Exit::Error)).into()
+}
+
+impl Cli {
+    fn run(self) -> anyhow::Result<Exit> {
+        rayon::ThreadPoolBuilder::new().num_threads(self.jobs.unwrap_or(0)).stack_size(STACK_BYTES).build_global()?;
+        // The first Ctrl-C ends the searches, which then report what they know; the second ends the process.
+        ctrlc::set_handler(|| {
+            if crate::explore::interrupt() {
+                std::process::exit(130);
+            }
+        })?;
+        match self.command {
+            Command::Run(args) => args.run(),
+            Command::Check(args) => args.run(),
+            Command::Opt(args) => args.run(),
+            Command::TestPass(args) => args.run(),
+            Command::Emit(args) => args.run(),
+            Command::Audit(args) => args.run(),
+            Command::Analyze(args) => args.run(),
+            Command::Table(args) => args.run(),
+            Command::Replay(args) => args.run(),
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! Behaviours, and the set of them that a search found.
+
+use super::{Bound, Bounds};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use vouch_ir::{Span, Value};
+
+/// What can be seen of one run.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Behaviour {
+    /// Every thread finished.
+    Finished {
+        /// What was printed, in order.
+        prints: Vec<Value>,
+        /// The final value of each observed name, in the order of those names.
+        state: Vec<Value>,
+    },
+    /// Undefined behaviour, which covers every continuation of these prints.
+    Undefined {
+        /// What was printed before it.
+        prints: Vec<Value>,
+    },
+    /// A run got this far. It counts under `psir` and `vrc11` only.
+    Unfinished {
+        /// What was printed so far.
+        prints: Vec<Value>,
+    },
+}
+
+impl Behaviour {
+    /// What was printed, in order.
+    pub fn prints(&self) -> &[Value] {
+        let (Self::Finished { prints, .. } | Self::Undefined { prints } | Self::Unfinished { prints }) = self;
+        prints
+    }
+
+    /// Whether this behaviour of a source justifies `target`.
+    pub fn covers(&self, target: &Behaviour) -> bool {
+        let begins = |short: &[Value], long: &[Value]| short.len() <= long.len() && agree(short, long);
+        match (self, target) {
+            (Self::Undefined { prints }, Self::Unfinished { prints: theirs }) => agree(prints, theirs),
+            (Self::Undefined { prints }, _) => begins(prints, target.prints()),
+            (_, Self::Unfinished { prints }) => prints.len() <= self.prints().len() && agree(self.prints(), prints),
+            (Self::Finished { prints, state }, Self::Finished { prints: theirs, state: their_state }) => {
+                prints.len() == theirs.len() && agree(prints, theirs) && agree(state, their_state)
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether it can cover a finished behaviour other than itself.
+    fn is_wide(&self) -> bool {
+        match self {
+            Self::Finished { prints, state } => prints.contains(&Value::Undef) || state.contains(&Value::Undef),
+            Self::Undefined { .. } => true,
+            Self::Unfinished { .. } => false,
+        }
+    }
+}
+
+/// Whether the source's values cover the target's, as far as both go.
+fn agree(source: &[Value], target: &[Value]) -> bool {
+    source.iter().zip(target).all(|(ours, theirs)| ours.covers(*theirs))
+}
+
+/// Where and why a run has undefined behaviour.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Fault {
+    pub thread: usize,
+    pub span: Span,
+    pub cause: String,
+}
+
+/// The behaviours that a search found. Each is real; they are all there is only if no bound was hit.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Exploration {
+    /// Sorted and distinct.
+    behaviours: Vec<Behaviour>,
+    /// The positions of those that can cover a finished behaviour other than themselves.
+    wide: Vec<usize>,
+    bounds: Bounds,
+    /// One place where undefined behaviour arises, if it does.
+    pub fault: Option<Fault>,
+    /// How many states, or executions, the search visited.
+    pub states: usize,
+}
+
+/// An exploration that hit no bound. Only this can show that a behaviour is absent.
+#[derive(Clone, Copy)]
+pub(crate) struct Complete<'a>(&'a Exploration);
+
+impl Exploration {
+    /// Sorts `behaviours`, and drops repeats and the undefined or unfinished ones that add nothing.
+    pub fn new(behaviours: impl IntoIterator<Item = Behaviour>, bounds: Bounds) -> Exploration {
+        let mut behaviours: Vec<Behaviour> = behaviours.into_iter().collect();
+        behaviours.sort_unstable();
+        behaviours.dedup();
+        let partial = behaviours.split_off(behaviours.partition_point(|b| matches!(b, Behaviour::Finished { .. })));
+        let kept = essential(&behaviours, &partial);
+        behaviours.extend(kept);
+        let wide = (0..behaviours.len()).filter(|&index| behaviours[index].is_wide()).collect();
+        Exploration { behaviours, wide, bounds, fault: None, states: 0 }
+    }
+
+    /// A search that could not start.
+    pub fn stopped(bound: Bound) -> Exploration {
+        Exploration::new([], bound.into())
+    }
+
+    pub fn behaviours(&self) -> &[Behaviour] {
+        &self.behaviours
+    }
+
+    pub fn bounds(&self) -> &Bounds {
+        &self.bounds
+    }
+
+    pub fn complete(&self) -> Option<Complete<'_>> {
+        self.bounds.is_empty().then_some(Complete(self))
+    }
+
+    pub fn has_undefined(&self) -> bool {
+        self.wide().any(|behaviour| matches!(behaviour, Behaviour::Undefined { .. }))
+    }
+
+    /// The found behaviours that justify `target`; an equal one first.
+    pub fn covering<'a>(&'a self, target: &'a Behaviour) -> impl Iterator<Item = &'a Behaviour> {
+        let equal = self.behaviours.binary_search(target).ok().map(|index| &self.behaviours[index]);
+        let any = matches!(target, Behaviour::Unfinished { .. }).then_some(&self.behaviours).into_iter().flatten();
+        equal.into_iter().chain(any.chain(self.wide()).filter(|ours| ours.covers(target)))
+    }
+
+    /// Whether some behaviour that was found justifies `target`.
+    pub fn covers(&self, target: &Behaviour) -> bool {
+        self.covering(target).next().is_some()
+    }
+
+    fn wide(&self) -> impl Iterator<Item = &Behaviour> {
+        self.wide.iter().map(|&index| &self.behaviours[index])
+    }
+}
+
+impl Complete<'_> {
+    /// Whether the program has no behaviour that justifies `target`.
+    pub fn lacks(self, target: &Behaviour) -> bool {
+        !self.0.covers(target)
+    }
+
+    /// Whether `source` justifies every behaviour of the program.
+    pub fn refines(self, source: Complete<'_>) -> bool {
+        self.0.behaviours.iter().all(|behaviour| !source.lacks(behaviour))
+    }
+}
+
+/// Those of the sorted `partial` behaviours that no other implies: the shortest undefined ones, and
+/// the unfinished ones that neither lead to another behaviour nor follow undefined behaviour.
+fn essential(finished: &[Behaviour], partial: &[Behaviour]) -> Vec<Behaviour> {
+    let mut kept: Vec<Behaviour> = Vec::new();
+    if partial.is_empty() {
+        return kept;
+    }
+    let mut uses: BTreeMap<&[Value], usize> = BTreeMap::new();
+    for behaviour in finished.iter().chain(partial) {
+        *uses.entry(behaviour.prints()).or_default() += 1;
+    }
+    let mut undefined: Vec<&[Value]> = Vec::new();
+    for behaviour in partial {
+        let prints = behaviour.prints();
+        let before = undefined.partition_point(|earlier| *earlier <= prints);
+        if undefined[..before].last().is_some_and(|earlier| prints.starts_with(earlier)) {
+            continue;
+        }
+        if matches!(behaviour, Behaviour::Undefined { .. }) {
+            undefined.push(prints);
+        } else if uses[prints] > 1 || uses.range(prints..).nth(1).is_some_and(|(next, _)| next.starts_with(prints)) {
+            continue;
+        }
+        kept.push(behaviour.clone());
+    }
+    kept
+}

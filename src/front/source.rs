@@ -1,0 +1,129 @@
+//! Reading a file: the one place that decodes text and tells formats apart.
+
+use crate::Error;
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::{fs::File, io, io::Read, path::Path};
+use vouch_ir::{Diagnostic, Span, limits};
+
+/// The kinds of input file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Vch,
+    CLitmus,
+    AssemblyLitmus,
+    Llvm,
+    Clif,
+}
+
+/// The name and text of an input file.
+#[derive(Clone, Debug)]
+pub struct Source {
+    name: String,
+    text: String,
+}
+
+impl Source {
+    /// Text that did not come from a file. The extension of `name`, if any, gives its format.
+    pub fn new(name: impl Into<String>, text: &str) -> Source {
+        Source { name: name.into(), text: tidy(text) }
+    }
+
+    /// Reads a file, or standard input if `path` is `-`. It may be UTF-8, UTF-16 or Latin-1.
+    pub fn read(path: impl AsRef<Path>) -> Result<Source, Error> {
+        let path = path.as_ref();
+        let most = limits::FILE_BYTES as u64 + 1;
+        let mut bytes = Vec::new();
+        let read = if path == Path::new("-") {
+            io::stdin().take(most).read_to_end(&mut bytes)
+        } else {
+            File::open(path).and_then(|file| file.take(most).read_to_end(&mut bytes))
+        };
+        read.map_err(Error::io(path))?;
+        Source::decode(path.display().to_string(), &bytes)
+    }
+
+    pub(crate) fn decode(name: String, bytes: &[u8]) -> Result<Source, Error> {
+        let refuse = |why: String| Err(Source::new(name.clone(), "").error(Diagnostic::new(Span::NONE, why)));
+        if bytes.len() > limits::FILE_BYTES {
+            return refuse(format!("the file is larger than {} MiB", limits::FILE_BYTES >> 20));
+        }
+        let encoding: &Encoding = match bytes {
+            [0, 1..=255, ..] => UTF_16BE,
+            [1..=255, 0, ..] => UTF_16LE,
+            _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
+            _ => WINDOWS_1252,
+        };
+        // A byte-order mark overrides the guess.
+        let (text, ..) = encoding.decode(bytes);
+        if text.contains('\0') {
+            return refuse("this is not a text file".into());
+        }
+        Ok(Source::new(name, &text))
+    }
+
+    /// The name that messages use.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The text, with `\n` for each line ending and a plain space for each other kind.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    /// By the extension, in either case; failing that, by the contents.
+    pub(crate) fn format(&self) -> Format {
+        let extension = Path::new(&self.name).extension().map(|e| e.to_string_lossy().to_lowercase());
+        let starts = |prefix: &str| self.text.lines().any(|line| line.starts_with(prefix));
+        match (extension.as_deref(), self.litmus_header()) {
+            (Some("vch"), _) => Format::Vch,
+            (Some("ll"), _) => Format::Llvm,
+            (Some("clif"), _) => Format::Clif,
+            (_, Some(format)) => format,
+            (Some("litmus"), _) => Format::AssemblyLitmus,
+            _ if starts("define ") => Format::Llvm,
+            _ if starts("function ") => Format::Clif,
+            _ => Format::Vch,
+        }
+    }
+
+    /// The format that the first word outside comments announces.
+    fn litmus_header(&self) -> Option<Format> {
+        let mut rest = self.text.trim_start();
+        while let Some((_, close)) =
+            [("(*", "*)"), ("/*", "*/"), ("//", "\n")].iter().find(|(open, _)| rest.starts_with(open))
+        {
+            rest = rest.split_once(close)?.1.trim_start();
+        }
+        match rest.split_whitespace().next()?.to_uppercase().as_str() {
+            "C" => Some(Format::CLitmus),
+            "AARCH64" | "X86" | "X86_64" => Some(Format::AssemblyLitmus),
+            _ => None,
+        }
+    }
+
+    /// An error in this file.
+    pub(crate) fn error(&self, diagnostic: Diagnostic) -> Error {
+        Error::Input { file: self.name.clone(), rendered: diagnostic.render(&self.name, &self.text), diagnostic }
+    }
+
+    /// For `map_err`: gives an error about a program the file that the program came from.
+    pub(crate) fn blame(&self, error: Error) -> Error {
+        match error {
+            Error::Program(diagnostic) => self.error(diagnostic),
+            other => other,
+        }
+    }
+}
+
+/// Unifies line endings, and undoes what pasting from a paper or a web page does to code.
+fn tidy(text: &str) -> String {
+    let plain = |c: char| match c {
+        '\r' => Some('\n'),
+        '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{ad}' | '\u{1a}' => None,
+        '\u{2212}' => Some('-'),
+        _ if c.is_whitespace() && !c.is_ascii() => Some(' '),
+        _ => Some(c),
+    };
+    text.replace("\r\n", "\n").chars().filter_map(plain).collect()
+}

@@ -1,0 +1,5 @@
+//! The `vouch` command.
+
+fn main() -> std::process::ExitCode {
+    vouch::cli::main()
+}

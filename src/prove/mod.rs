@@ -1,0 +1,7 @@
+//! Proofs, with z3: theorems about whole programs, and rules about one thread.
+
+pub(crate) mod global;
+pub(crate) mod local;
+pub(crate) mod smt;
+
+pub(crate) use smt::satisfiable;

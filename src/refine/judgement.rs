@@ -1,0 +1,129 @@
+//! Verdicts, and what comes with them.
+
+use super::Witness;
+use crate::explore::{Bound, Bounds};
+use serde::{Deserialize, Serialize};
+use std::fmt;
+use vouch_ir::Model;
+
+/// The answer to "is every behaviour of the target one of the source?".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// Proved: exploration hit no bound, or a theorem's side conditions hold.
+    Certified,
+    /// The target has a run that the completely explored source cannot match.
+    Refuted,
+    /// Nothing is wrong within the bounds that the judgement names.
+    Bounded,
+    /// Out of time or memory, a suspect run whose source side hit a bound, or an unsupported construct.
+    Unknown,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Certified => "certified",
+            Self::Refuted => "refuted",
+            Self::Bounded => "bounded",
+            Self::Unknown => "unknown",
+        })
+    }
+}
+
+/// The models under which the two sides of a pair run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Models {
+    pub source: Model,
+    pub target: Model,
+}
+
+impl Models {
+    /// The model, if both sides have the same.
+    pub fn same(self) -> Option<Model> {
+        (self.source == self.target).then_some(self.target)
+    }
+}
+
+impl From<Model> for Models {
+    fn from(model: Model) -> Models {
+        Models { source: model, target: model }
+    }
+}
+
+impl fmt::Display for Models {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.same() {
+            Some(model) => model.fmt(f),
+            None => write!(f, "{} (source: {})", self.target, self.source),
+        }
+    }
+}
+
+/// How a verdict was reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Method {
+    Exploration,
+    Proof,
+    ContextSearch,
+}
+
+/// A verdict with its evidence. It displays as `vouch check` prints it.
+#[derive(Clone, Debug)]
+pub struct Judgement {
+    verdict: Verdict,
+    pub(crate) models: Models,
+    pub(crate) method: Method,
+    pub(crate) bounds: Bounds,
+    /// The steps of a proof, each naming its theorem.
+    pub(crate) derivation: Vec<String>,
+    /// What else the reader should know, a sentence each.
+    pub(crate) notes: Vec<String>,
+    pub(crate) witness: Option<Box<Witness>>,
+    /// For a refuted fragment or function, a closed `.vch` pair that is refuted by itself.
+    pub(crate) counterexample: Option<String>,
+}
+
+impl Judgement {
+    pub(super) fn new(verdict: Verdict, models: Models, method: Method) -> Judgement {
+        let (bounds, derivation, notes) = Default::default();
+        Judgement { verdict, models, method, bounds, derivation, notes, witness: None, counterexample: None }
+    }
+
+    /// `certified`, by theorems.
+    pub(crate) fn proved(models: Models, derivation: Vec<String>) -> Judgement {
+        Judgement { derivation, ..Judgement::new(Verdict::Certified, models, Method::Proof) }
+    }
+
+    /// Nothing wrong was found: `bounded` if every bound is orderly, and otherwise `unknown`.
+    pub(crate) fn undecided(models: Models, method: Method, bounds: Bounds) -> Judgement {
+        let verdict = if bounds.are_orderly() { Verdict::Bounded } else { Verdict::Unknown };
+        Judgement { bounds, ..Judgement::new(verdict, models, method) }
+    }
+
+    /// `unknown`, for the reason given.
+    pub(crate) fn unknown(models: Models, method: Method, bounds: Bounds, why: String) -> Judgement {
+        Judgement { bounds, notes: vec![why], ..Judgement::new(Verdict::Unknown, models, method) }
+    }
+
+    /// The verdict.
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// The model under which the target ran.
+    pub fn model(&self) -> Model {
+        self.models.target
+    }
+
+    /// What kept the answer from being `certified` or `refuted`.
+    pub fn bounds(&self) -> impl Iterator<Item = &Bound> {
+        self.bounds.iter()
+    }
+
+    /// For `refuted`, the target's offending run.
+    pub fn witness(&self) -> Option<&Witness> {
+        self.witness.as_deref()
+    }
+}
