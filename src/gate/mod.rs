@@ -1,1 +1,5 @@
 //! Running passes under validation.
+
+mod generate;
+
+pub use generate::{Shape, generate};

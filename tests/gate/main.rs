@@ -1,0 +1,3 @@
+//! Passes, theorems about whole programs, and the gate.
+
+mod generator;
