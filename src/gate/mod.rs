@@ -1,5 +1,6 @@
 //! Running passes under validation.
 
 mod generate;
+pub(crate) mod shrink;
 
 pub use generate::{Shape, generate};
