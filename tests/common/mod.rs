@@ -39,7 +39,11 @@ pub fn command(folder: &Path) -> Command {
 pub fn finish(command: &mut Command) -> Output {
     let output = command.output().expect("the command starts");
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    Output { code: output.status.code().expect("no signal"), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    Output {
+        code: output.status.code().expect("no signal"),
+        stdout: text(&output.stdout),
+        stderr: text(&output.stderr),
+    }
 }
 
 /// Runs `vouch` at the root of the repository.

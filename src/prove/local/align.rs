@@ -106,7 +106,9 @@ impl Rewriter<'_> {
     /// Brings `event` to the front in the runs where it is `taken`.
     fn follow(&mut self, passages: Vec<(usize, Passage, Bool)>, taken: &Bool, event: &Event) -> Progress {
         self.seeking = (&self.seeking & !taken).simplify();
-        passages.into_iter().try_for_each(|(earlier, passage, when)| self.pass(earlier, passage, &(taken & when), event))
+        passages
+            .into_iter()
+            .try_for_each(|(earlier, passage, when)| self.pass(earlier, passage, &(taken & when), event))
     }
 
     /// Gives the source's event the outcome of the target's, after which they must write alike.
@@ -120,7 +122,8 @@ impl Rewriter<'_> {
         }
         let event = &self.source.events[place];
         if matches!(event.kind, Kind::Update { .. }) {
-            let alike = event.succeeds.eq(&wanted.succeeds) & wanted.succeeds.implies(event.value.covers(&wanted.value));
+            let alike =
+                event.succeeds.eq(&wanted.succeeds) & wanted.succeeds.implies(event.value.covers(&wanted.value));
             self.exclude(&(taken & !alike))?;
         }
         Ok(())

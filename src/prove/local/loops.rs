@@ -92,15 +92,15 @@ impl Lockstep<'_> {
         rewriter.same_results()?;
         let mut surviving = claims.clone();
         for (&heads, claims) in self.heads.iter().zip(&mut surviving) {
-            let Some((taken, ours, theirs)) = rewriter.same_exit(Stop::Loop(heads.0), Stop::Loop(heads.1))? else {
+            let Some((entered, exit)) = rewriter.same_exit(Stop::Loop(heads.0), Stop::Loop(heads.1))? else {
                 continue;
             };
             let mut kept = Vec::new();
             for claim in claims.take().unwrap_or_else(|| self.every_claim(heads)) {
                 rewriter.proceed()?;
-                let (ours, theirs) = (&ours[claim.ours], &theirs[claim.theirs]);
+                let (ours, theirs) = (&entered.values[claim.ours], &exit.values[claim.theirs]);
                 let holds: Bool = if claim.exact { same(ours, theirs) } else { ours.covers(theirs) };
-                if !rewriter.possible(&(&taken & !holds))? {
+                if !rewriter.possible(&(&exit.guard & !holds))? {
                     kept.push(claim);
                 }
             }

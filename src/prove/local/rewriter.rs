@@ -4,7 +4,7 @@
 //! matched so far and then runs what is left of `source`. Unknowns that are never bound stand for
 //! every value.
 
-use super::event::{Event, Kind, Segment, Stop, mentions};
+use super::event::{Event, Exit, Kind, Segment, Stop, mentions};
 use super::logic::{Oracle, Substitution, always, is_never, never};
 use super::plan::Plan;
 use super::rule::{Derivation, Rule};
@@ -170,24 +170,25 @@ impl Rewriter<'_> {
         Ok(())
     }
 
-    /// Requires that the source takes the exit `ours` exactly where the target takes `theirs`, and
-    /// gives that condition with the values of both; `None` if it is impossible.
-    pub fn same_exit(&self, ours: Stop, theirs: Stop) -> Progress<Option<(Bool, &[Term], &[Term])>> {
+    /// Requires that the source stops at `ours` wherever the target stops at `theirs`, and gives the
+    /// two exits, if there are such.
+    pub fn same_exit(&self, ours: Stop, theirs: Stop) -> Progress<Option<(&Exit, &Exit)>> {
         let Some(theirs) = self.target.exit(theirs) else { return Ok(None) };
         let ours = self.source.exit(ours);
         self.exclude(&(&theirs.guard & !ours.map_or_else(never, |ours| ours.guard.clone())))?;
-        Ok(ours.map(|ours| (theirs.guard.clone(), &ours.values[..], &theirs.values[..])))
+        Ok(ours.map(|ours| (ours, theirs)))
     }
 
     /// Requires that no run of the target is cut short, and that the source's outputs cover the target's.
     pub fn same_results(&mut self) -> Progress {
-        if let Some((ends, ours, theirs)) = self.same_exit(Stop::End, Stop::End)? {
-            for (ours, theirs) in ours.iter().zip(theirs) {
-                self.exclude(&(&ends & !ours.covers(theirs)))?;
+        if let Some((ours, end)) = self.same_exit(Stop::End, Stop::End)? {
+            for (ours, theirs) in ours.values.iter().zip(&end.values) {
+                self.exclude(&(&end.guard & !ours.covers(theirs)))?;
             }
         }
         self.exclude(&self.target.exit(Stop::Cut).map_or_else(never, |cut| cut.guard.clone()))?;
-        self.derivation.record(Rule::SameTraces, "the two sides now make the same accesses and compute the same values".into());
+        self.derivation
+            .record(Rule::SameTraces, "the two sides now make the same accesses and compute the same values".into());
         Ok(())
     }
 }

@@ -4,6 +4,10 @@ use crate::refine::Models;
 use itertools::Itertools;
 use vouch_ir::Model;
 
+/// The premise `nomix` of the adequacy theorem, which is about the context too.
+const NO_MIXING: &str =
+    "assuming, as sequential reasoning does, that the program accesses no location both atomically and non-atomically";
+
 /// A reason why one step of a derivation is sound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Rule {
@@ -98,9 +102,7 @@ impl Derivation {
 
     /// One line for each distinct step, and then one for each assumption.
     pub fn into_lines(self, model: Model) -> Vec<String> {
-        let assumption = self.0.iter().any(|(rule, _)| *rule == Rule::Sequential).then(|| {
-            "assuming, as sequential reasoning does, that the program accesses no location both atomically and non-atomically"
-        });
+        let assumption = self.0.iter().any(|(rule, _)| *rule == Rule::Sequential).then_some(NO_MIXING);
         let steps = self.0.into_iter().unique().map(|(rule, what)| format!("{what} [{}]", rule.citation(model)));
         steps.chain(assumption.map(str::to_owned)).collect()
     }

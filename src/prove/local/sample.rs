@@ -1,7 +1,7 @@
 //! Values for the context search, from z3: those at which a proof got stuck, and those that pass the
 //! fragments' tests. They are guesses, which nothing relies on.
 
-use super::event::{Event, Kind, Segment};
+use super::event::{Event, Kind, Segment, Stop};
 use super::logic::{Oracle, Substitution, always, is_never};
 use crate::Error;
 use crate::prove::smt::Term;
@@ -33,11 +33,19 @@ pub(super) fn draw(sides: [&Segment; 2], obstacles: &[Bool], oracle: &Oracle) ->
     let distinct = |formulae: Vec<Bool>, most: usize| {
         formulae.into_iter().map(|formula| formula.simplify()).filter(|formula| !is_never(formula)).unique().take(most)
     };
-    let tests = sides.iter().flat_map(|side| side.tests.clone()).collect();
+    let tests: Vec<Bool> = distinct(sides.iter().flat_map(|side| side.tests.clone()).collect(), TESTS).collect();
+    let mut goals: Vec<Bool> = distinct(obstacles.to_vec(), OBSTACLES).chain([always()]).collect();
     let sampler = Sampler::new(sides);
-    let mut samples = Vec::new();
-    for goal in distinct(obstacles.to_vec(), OBSTACLES).chain([always()]).chain(distinct(tests, TESTS)) {
-        samples.extend(sampler.sample(&goal, oracle)?);
+    let mut samples = Vec::from_iter(sampler.sample(&goals[0], oracle)?);
+    // The first goal again, with as many tests passed at once as it allows.
+    for test in &tests {
+        let both = &goals[0] & test;
+        if oracle.possible(&both)? {
+            goals[0] = both;
+        }
+    }
+    for goal in goals.iter().chain(&tests).unique() {
+        samples.extend(sampler.sample(goal, oracle)?);
     }
     Ok(samples.into_iter().unique().collect())
 }
@@ -46,7 +54,7 @@ struct Sampler<'a> {
     inputs: Vec<&'a (String, Term)>,
     /// The accesses of the target and then of the source.
     accesses: Vec<&'a Event>,
-    /// That no input or read is undef, and that the source does not trap.
+    /// That no input or read is undef, and that the source neither traps nor loops for long.
     tame: [Bool; 2],
 }
 
@@ -56,13 +64,14 @@ impl<'a> Sampler<'a> {
         let accesses: Vec<_> = target.events.iter().chain(&source.events).filter(|event| event.var.is_some()).collect();
         let unknowns = inputs.iter().map(|(_, term)| term).chain(accesses.iter().map(|event| &event.unknown));
         let definite: Vec<Bool> = unknowns.map(|term| !&term.undef).collect();
-        let safe: Vec<Bool> = source.events.iter().filter(|e| e.kind == Kind::Trap).map(|trap| !&trap.guard).collect();
+        let traps = source.events.iter().filter(|event| event.kind == Kind::Trap).map(|trap| &trap.guard);
+        let safe: Vec<Bool> = traps.chain(source.exit(Stop::Cut).map(|cut| &cut.guard)).map(|guard| !guard).collect();
         Sampler { inputs, accesses, tame: [Bool::and(&definite), Bool::and(&safe)] }
     }
 
     fn sample(&self, goal: &Bool, oracle: &Oracle) -> Result<Option<Sample>, Error> {
         let [definite, safe] = &self.tame;
-        for goal in [goal & definite & safe, goal & safe, goal.clone()] {
+        for goal in [goal & definite & safe, goal & safe] {
             if let Some(model) = oracle.model(&goal)? {
                 return Ok(self.read_off(goal, &model));
             }
@@ -74,7 +83,8 @@ impl<'a> Sampler<'a> {
     /// is left out if any value would do.
     fn read_off(&self, mut goal: Bool, model: &z3::Model) -> Option<Sample> {
         let holds = |formula: &Bool| model.eval(formula, true).and_then(|truth| truth.as_bool()) == Some(true);
-        let with = |unknown: &Term, value: Value| Substitution::default().term(unknown, &always(), &Term::constant(value));
+        let with =
+            |unknown: &Term, value: Value| Substitution::default().term(unknown, &always(), &Term::constant(value));
         let (mut sample, mut fixed) = (Sample::default(), Substitution::default());
         for (nice, (name, input)) in (1..).zip(&self.inputs) {
             let mut plain = [nice, 1, 0, 2, -1].map(Value::Int).into_iter();

@@ -158,11 +158,10 @@ impl Theory {
 /// The swaps with a non-atomic access that the sequential machine SEQ validates. A write may start
 /// early only across steps after which the source can still be brought to make it.
 fn reorder_sequentially(first: Kind, second: Kind) -> bool {
-    match (first, second) {
-        (Kind::Store(Na), Kind::Load(Na | Rlx | Acq) | Kind::Store(Na) | Kind::Fence(Fence::Acq) | Kind::Trap) => true,
-        (Kind::Load(Na | Rlx) | Kind::Store(Rlx | Rel) | Kind::Fence(Fence::Rel), Kind::Store(Na)) => true,
-        _ => false,
-    }
+    let delays_write =
+        matches!(second, Kind::Load(Na | Rlx | Acq) | Kind::Store(Na) | Kind::Fence(Fence::Acq) | Kind::Trap);
+    let yields_to_write = matches!(first, Kind::Load(Na | Rlx) | Kind::Store(Rlx | Rel) | Kind::Fence(Fence::Rel));
+    (first == Kind::Store(Na) && delays_write) || (second == Kind::Store(Na) && yields_to_write)
 }
 
 /// Whether SEQ may lose the right to access a location here. In PS-IR's SEQ, every atomic write may.

@@ -39,7 +39,9 @@ impl Rewriter<'_> {
             return Ok(());
         }
         let mut redundant = never();
-        for Supplier { place, when, .. } in self.suppliers(place, &Event { kind: Kind::Load(Ordering::Na), ..store.clone() })? {
+        for Supplier { place, when, .. } in
+            self.suppliers(place, &Event { kind: Kind::Load(Ordering::Na), ..store.clone() })?
+        {
             if !self.possible(&(&when & !store.value.covers(&self.source.events[place].leaves())))? {
                 redundant |= when;
             }

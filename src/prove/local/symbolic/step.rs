@@ -175,7 +175,8 @@ impl Step<'_> {
                 let expected = narrow(self.evaluate(expected));
                 let (unsure, equal) = (&old.undef | &expected.undef, old.bits.eq(&expected.bits));
                 self.segment.tests.push(&self.state.guard & &equal);
-                (event.kind, event.luck) = (Kind::Update { order: *order, fail: Some(*fail) }, Bool::fresh_const("luck"));
+                (event.kind, event.luck) =
+                    (Kind::Update { order: *order, fail: Some(*fail) }, Bool::fresh_const("luck"));
                 event.value = narrow(self.evaluate(new));
                 event.succeeds = if *weak { (unsure | equal) & &event.luck } else { unsure.ite(&event.luck, &equal) };
                 if *weak {
