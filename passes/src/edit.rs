@@ -2,10 +2,28 @@
 
 use crate::flow;
 use std::collections::{BTreeMap, HashSet};
-use vouch_ir::{Inst, Observed, Pc, Program, Reg, Thread};
+use vouch_ir::{Inst, Observed, Op, Pc, Program, Reg, Thread};
+
+/// Removes each branch whose condition has a known `truth`, with the arm that is never taken. The test
+/// of an endless loop stays, as `while 1`.
+pub fn resolve_branches(thread: &mut Thread, truth: &dyn Fn(Pc) -> Option<bool>) {
+    let back_jumps: Vec<Option<Pc>> = thread.ops().map(|(pc, op)| op.target().filter(|&top| top <= pc)).collect();
+    thread.rewrite(|pc, mut inst| {
+        let (Op::JumpUnless { target, .. }, Some(truth)) = (&inst.op, truth(pc)) else { return Some(inst) };
+        let top = back_jumps[target.0.saturating_sub(1)].filter(|_| *target > pc);
+        let is_loop_test = top.is_some_and(|top| top == pc || (top < pc && target.0 == pc.0 + 2));
+        inst.op = match truth {
+            false => Op::Jump(*target),
+            true if is_loop_test => Op::JumpUnless { condition: 1.into(), target: *target },
+            true => return None,
+        };
+        Some(inst)
+    });
+    tidy(thread);
+}
 
 /// Drops unreachable code, and the jumps and branches that lead only to the next instruction.
-pub fn tidy(thread: &mut Thread) {
+pub(crate) fn tidy(thread: &mut Thread) {
     let reached = flow::forward(thread, (), |_, _, _, ()| Some(()), |_, (), ()| false);
     // For each position, the first instruction from there on that stays.
     let mut next_kept = vec![thread.end(); thread.code.len() + 1];

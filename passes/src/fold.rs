@@ -5,7 +5,7 @@
 
 use crate::analysis::{Ranges, Registers};
 use crate::{Rules, edit};
-use vouch_ir::{BinaryOp, Expr, Inst, Op, Pc, Program, Reg, Thread, Value};
+use vouch_ir::{BinaryOp, Expr, Op, Pc, Program, Reg, Thread, Value};
 
 /// How often dead assignments are looked for, since dropping one can kill those before it.
 const SWEEPS: usize = 4;
@@ -32,29 +32,32 @@ pub(crate) fn run(program: &mut Program, rules: Rules) {
 
 /// Folds each instruction by what is known before it, and drops the code that no run then reaches.
 pub(crate) fn fold_thread<'a>(thread: &mut Thread, known: impl Fn(Pc) -> Option<&'a Registers>) {
-    thread.rewrite(|pc, inst| match known(pc) {
-        Some(registers) => Some(Inst::new(fold_op(inst.op, registers)?, inst.span)),
-        None => Some(inst),
+    let mut truths = Vec::new();
+    thread.rewrite(|pc, mut inst| {
+        let mut truth = None;
+        if let Some(registers) = known(pc) {
+            match &inst.op {
+                Op::Assert(condition) if registers.eval(condition).values.truth() == Some(true) => return None,
+                Op::JumpUnless { condition, .. } => truth = registers.eval(condition).values.truth(),
+                _ => {}
+            }
+            inst.op = fold_op(inst.op, registers);
+        }
+        truths.push(truth);
+        Some(inst)
     });
-    edit::tidy(thread);
+    edit::resolve_branches(thread, &|pc| truths[pc.0]);
 }
 
-fn fold_op(mut op: Op, registers: &Registers) -> Option<Op> {
-    if let Op::JumpUnless { condition, .. } | Op::Assert(condition) = &op {
-        return match (registers.eval(condition).values.truth(), op.target()) {
-            (Some(true), _) => None,
-            (Some(false), Some(target)) => Some(Op::Jump(target)),
-            _ => Some(op),
-        };
-    }
+fn fold_op(mut op: Op, registers: &Registers) -> Op {
     op.exprs_mut().into_iter().for_each(|expr| fold_expr(expr, registers));
-    Some(match op {
+    match op {
         Op::Freeze { dst, value } if !registers.eval(&value).values.may_be_undef() => Op::Assign { dst, value },
         Op::Choose { dst, mut options } if options.iter().all(|option| *option == options[0]) => {
             Op::Assign { dst, value: options.swap_remove(0) }
         }
         other => other,
-    })
+    }
 }
 
 fn fold_expr(expr: &mut Expr, registers: &Registers) {

@@ -29,7 +29,7 @@ mod rules;
 mod value_range;
 
 #[doc(hidden)]
-pub use {edit::tidy, promote::promote_locations};
+pub use {edit::resolve_branches, promote::promote_locations};
 
 use rules::Rules;
 use std::{fmt, str::FromStr};
