@@ -1,13 +1,60 @@
 //! `vouch analyze`
 
-use super::Exit;
+use super::{Exit, console, flags, inputs};
+use crate::prove::global::analyse;
+use crate::{Options, Source};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+use vouch_ir::Model;
 
-/// Not built yet
+/// Show the values that each location may hold, and which locations are private
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = "Examples:
+  vouch analyze examples/passes/lb-g.vch
+  vouch analyze examples/passes/even.vch --invariant 'x % 2 == 0'")]
+pub(super) struct Args {
+    /// Programs (.vch or C .litmus), or folders of them
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The memory model [default: rc11 with an `sc` access, psir with an `na` access, else ps2]
+    #[arg(long)]
+    model: Option<Model>,
+    /// Check that every value in memory satisfies this, such as 'x >= 0 && x < 10'; exit with 1 if it is not inductive
+    #[arg(long, value_name = "EXPR")]
+    invariant: Option<String>,
+    /// Write each z3 query to this folder
+    #[arg(long, value_name = "FOLDER")]
+    dump_smt: Option<PathBuf>,
+    /// Print one JSON object for each file
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    search: flags::Search,
+}
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        anyhow::bail!("this command is not built yet")
+        let files = inputs::expand(&self.files, inputs::PROGRAMS)?;
+        Ok(files.iter().map(|path| self.analyse(path).unwrap_or_else(console::fail)).max().unwrap_or(Exit::Success))
+    }
+
+    fn analyse(&self, path: &Path) -> anyhow::Result<Exit> {
+        let source = Source::read(path)?;
+        let (invariant, dump_smt) = (self.invariant.clone(), self.dump_smt.clone());
+        let options =
+            Options { model: self.model, limits: self.search.limits(), invariant, dump_smt, ..Options::default() };
+        let analysis = analyse(&source.program()?, &options).map_err(|error| source.blame(error))?;
+        if self.json {
+            let mut object = serde_json::to_value(&analysis)?;
+            object["file"] = json!(source.name());
+            console::print_json(&object)?;
+        } else {
+            console::print(format_args!("{} under {}\n{analysis}", source.name(), analysis.model))?;
+        }
+        Ok(match analysis.counter_model {
+            Some(_) => Exit::Refuted,
+            None if analysis.invariant.is_some() && !analysis.ranges_proved => Exit::Undecided,
+            None => Exit::Success,
+        })
     }
 }

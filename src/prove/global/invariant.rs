@@ -21,8 +21,10 @@ pub(super) fn parse(text: Option<&str>, program: &Program) -> Result<Option<Pred
     let end = Span::START.after(source.text());
     let parsed: Program =
         format!("filter (\n{}\n);\n{declarations}", source.text()).parse().map_err(|why: Diagnostic| {
-            let span = Span { line: why.span.line.saturating_sub(1), ..why.span }.clamp(Span::START, end);
-            source.error(Diagnostic::new(span, why.message.replace("register or location", "location")))
+            let span = Span { line: why.span.line.saturating_sub(1), ..why.span };
+            let message = if span > end { "the expression is not complete" } else { &why.message };
+            let message = message.replace("register or location", "location");
+            source.error(Diagnostic::new(span.clamp(Span::START, end), message))
         })?;
     Ok(parsed.observation.filter)
 }

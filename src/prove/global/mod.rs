@@ -6,6 +6,7 @@
 //! 6.2, and the thread-local rules of section 6.1). The passes supply the promoted program and the
 //! invariant, as hints: z3 checks both.
 
+mod analysis;
 mod invariant;
 mod oracle;
 mod promotion;
@@ -24,6 +25,7 @@ use std::collections::BTreeSet;
 use vouch_ir::{Diagnostic, Expr, Fence, Loc, Model, Op, Pair, Program, Value, Variable};
 use vouch_passes::analysis::Ranges;
 
+pub(crate) use analysis::analyse;
 pub(crate) use simulation::Arm;
 
 /// What came of trying the theorems.
@@ -98,7 +100,7 @@ fn conclude<T>(result: Result<T, Stop>) -> Result<Attempt<T>, Error> {
 }
 
 /// The theorems' language has closed programs, no undef, and only the fences of C11.
-pub(crate) fn has_theorems(program: &Program, model: Model) -> bool {
+fn has_theorems(program: &Program, model: Model) -> bool {
     let is_foreign = |op: &Op| {
         matches!(op, Op::Fence(fence) if !Fence::C11.contains(fence))
             || op.exprs().into_iter().flat_map(Expr::nodes).any(|node| *node == Expr::Const(Value::Undef))

@@ -1,0 +1,85 @@
+//! A campaign's report for people to read.
+
+use super::{Conclusion, Failure, FailureKind, Report, Shard, Tally};
+use itertools::Itertools;
+use std::fmt::{self, Display, Formatter};
+
+impl Display for FailureKind {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Refuted => "refuted",
+            Self::Crashed => "crashed",
+            Self::Hung => "hung",
+            Self::Nonsense => "nonsense",
+        })
+    }
+}
+
+impl Display for Failure {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let what = match self.kind {
+            FailureKind::Refuted => "miscompiles",
+            FailureKind::Crashed => "crashed on",
+            FailureKind::Hung => "hung on",
+            FailureKind::Nonsense => "printed nonsense for",
+        };
+        let shown = if self.kind == FailureKind::Hung { "which is" } else { "which shrinks to" };
+        writeln!(f, "The pass {what} {}, {shown}:\n", self.origin)?;
+        let both = (self.kind == FailureKind::Refuted).then(|| format!("{}=>\n{}", self.input, self.output));
+        for line in self.counterexample.as_ref().or(both.as_ref()).unwrap_or(&self.input).lines() {
+            writeln!(f, "    {line}")?;
+        }
+        writeln!(f, "\n{}", self.detail.trim_end())?;
+        if let Some((folder, command)) = self.saved.as_ref().zip(self.reproduce.as_ref()) {
+            writeln!(f, "\nSaved in {folder}. To see it again:\n    {command}")?;
+        }
+        Ok(())
+    }
+}
+
+impl Display for Report {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.failures.iter().try_for_each(|failure| writeln!(f, "{failure}"))?;
+        self.bounded_files.iter().try_for_each(|file| writeln!(f, "{file}: bounded"))?;
+        self.unknown_files.iter().try_for_each(|file| writeln!(f, "{file}: unknown"))?;
+        self.bad_files.iter().try_for_each(|remark| writeln!(f, "{}: not tested, because of an error", remark.file))?;
+        self.summary(f)?;
+        self.stopped.iter().try_for_each(|why| writeln!(f, "stopped early: {why}"))?;
+        match self.conclusion() {
+            Conclusion::Passed => writeln!(f, "passed: no miscompilation was found"),
+            Conclusion::Failed => {
+                writeln!(f, "failed: {}", self.failures.iter().map(|failure| failure.kind).unique().join(", "))
+            }
+            Conclusion::ChangedNothing => writeln!(f, "failed: the pass changed no program, so nothing was tested"),
+            Conclusion::Bounded => writeln!(f, "bounded: no miscompilation was found within the bounds on loops"),
+            Conclusion::Inconclusive => {
+                writeln!(f, "inconclusive: no miscompilation was found, but too little was judged")
+            }
+        }
+    }
+}
+
+impl Report {
+    fn summary(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let Tally { programs, changed, certified, undefined, bounded, unknown } = self.tally;
+        let refuted = self.failures.iter().filter(|failure| failure.kind == FailureKind::Refuted).count() as u64;
+        let parts = [
+            (certified, "certified"),
+            (refuted, "refuted"),
+            (undefined, "undefined already"),
+            (bounded, "bounded"),
+            (unknown, "unknown"),
+        ];
+        let parts =
+            parts.iter().filter(|(count, _)| *count > 0).map(|(count, name)| format!("{count} {name}")).join(", ");
+        let shards =
+            self.shards.iter().filter(|shard| **shard != Shard::WHOLE).map(|shard| format!(", shard {shard}")).join("");
+        let (pass, identity) = (self.identity.pass.last().map_or("the pass", String::as_str), &self.identity);
+        write!(
+            f,
+            "{pass} under {}, seed {}{shards}: changed {changed} of {programs} programs",
+            identity.model, identity.seed
+        )?;
+        if parts.is_empty() { writeln!(f) } else { writeln!(f, " ({parts})") }
+    }
+}

@@ -1,0 +1,207 @@
+//! Campaigns on passes that map a `.vch` program to a `.vch` program.
+
+use super::campaign::{Evidence, Mishap, Outcome, Subject};
+use super::{Campaign, FailureKind, Report, command, generate, shrink};
+use crate::explore::explore;
+use crate::front::Format;
+use crate::prove::global::{self, Attempt};
+use crate::refine::closed::{Comparison, compare};
+use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
+use itertools::Itertools;
+use std::sync::{Arc, mpsc, mpsc::RecvTimeoutError};
+use std::{any::Any, thread, time::Instant};
+use vouch_ir::{Document, Model, Pair, Program};
+use vouch_passes::Pass;
+
+/// As much stack as a program's main thread usually has.
+const STACK_BYTES: usize = 8 << 20;
+
+type Function = Arc<dyn Fn(&Program) -> Program + Send + Sync>;
+
+/// The pass under test.
+pub(crate) enum Transformer {
+    /// These, one after another.
+    BuiltIn(Vec<Pass>),
+    /// A shell command from standard input to standard output.
+    Command(String),
+    Function(Function),
+}
+
+impl Transformer {
+    /// Runs `campaign`, and tells `progress` of each program that is done.
+    pub fn test(&self, campaign: &Campaign, progress: &(dyn Fn() + Sync)) -> Result<Report, Error> {
+        let arguments = match self {
+            Self::BuiltIn(passes) => vec!["--pass".into(), passes.iter().join(",")],
+            Self::Command(command) => vec!["--command".into(), command.clone()],
+            Self::Function(_) => Vec::new(),
+        };
+        campaign.run_on(&Programs { transformer: self, campaign }, arguments, progress)
+    }
+}
+
+impl Campaign {
+    /// Hunts for a program that `pass` gets wrong. A panic in `pass` is reported as a crash. If it
+    /// hangs, that is reported too, but its thread is left running.
+    pub fn run(&self, pass: impl Fn(&Program) -> Program + Send + Sync + 'static) -> Result<Report, Error> {
+        Transformer::Function(Arc::new(pass)).test(self, &|| {})
+    }
+}
+
+/// A program, with the model to judge it under.
+#[derive(Clone)]
+struct Case {
+    program: Program,
+    model: Model,
+}
+
+struct Programs<'a> {
+    transformer: &'a Transformer,
+    campaign: &'a Campaign,
+}
+
+impl Subject for Programs<'_> {
+    type Case = Case;
+
+    fn generate(&self, seed: u64) -> Case {
+        Case { program: generate(seed, &self.campaign.shape), model: self.campaign.generated_model() }
+    }
+
+    /// Of a pair, the source is taken.
+    fn load(&self, file: &Source) -> Result<Case, Error> {
+        let program = match (file.format() == Format::Vch).then(|| vouch_ir::parse(file.text())) {
+            Some(Ok(Document::Pair(pair))) => pair.source,
+            _ => file.program()?,
+        };
+        Ok(Case { model: self.campaign.model.unwrap_or_else(|| Model::default_for([&program])), program })
+    }
+
+    fn test(&self, case: &Case, limits: &Limits) -> Result<Outcome, Error> {
+        let pair = match self.transform(case, limits)? {
+            Ok(pair) => pair,
+            Err(mishap) => return Ok(Outcome::Failed(mishap)),
+        };
+        if (&pair.source.threads, &pair.source.variables) == (&pair.target.threads, &pair.target.variables) {
+            return Ok(Outcome::Unchanged);
+        }
+        judge(&pair, &Options { limits: limits.clone(), ..Options::under(case.model) })
+    }
+
+    fn simpler(&self, case: &Case) -> Box<dyn Iterator<Item = Case>> {
+        let model = case.model;
+        Box::new(shrink::simpler_programs(&case.program).map(move |program| Case { program, model }))
+    }
+
+    fn evidence(&self, case: &Case, mishap: Mishap, limits: &Limits) -> Result<Evidence, Error> {
+        let accesses = case.program.ops().filter(|op| op.access().is_some()).count();
+        let mut evidence = Evidence::new(case.model, "vch", case.program.to_string(), accesses, mishap);
+        if evidence.mishap.kind == FailureKind::Refuted {
+            // The pair is read back from its text, so that the trace speaks of the lines that are saved.
+            let pair = vouch_ir::parse_pair(&evidence.input, &evidence.mishap.output).map_err(|(_, why)| why)?;
+            evidence.pair = pair.fits_one_file().then(|| pair.to_string());
+            let pair = evidence.pair.as_deref().map_or(Ok(pair), str::parse)?;
+            let judgement = crate::check(&pair, &Options { limits: limits.clone(), ..Options::under(case.model) })?;
+            evidence.mishap.detail = judgement.to_string();
+            evidence.witness = judgement.witness().cloned();
+        }
+        Ok(evidence)
+    }
+}
+
+impl Programs<'_> {
+    fn transform(&self, Case { program, model }: &Case, limits: &Limits) -> Result<Result<Pair, Mishap>, Error> {
+        let target = match self.transformer {
+            Transformer::BuiltIn(passes) => {
+                Ok(passes.iter().fold(program.clone(), |program, pass| pass.apply(&program, *model)))
+            }
+            Transformer::Function(function) => self.call(function, program, limits)?,
+            Transformer::Command(command) => return self.pipe(command, program, limits),
+        };
+        Ok(target.and_then(|mut target| {
+            // A malformed program may not be printable.
+            let nonsense = |why: vouch_ir::Diagnostic| Mishap::new(FailureKind::Nonsense, why.message, String::new());
+            target.validate().map_err(nonsense)?;
+            if target != *program {
+                target.normalise();
+            }
+            Pair::new(program.clone(), target).map_err(nonsense)
+        }))
+    }
+
+    fn hung(&self) -> Mishap {
+        let detail = format!("it gave no answer in {} s", self.campaign.pass_timeout.as_secs_f64());
+        Mishap::new(FailureKind::Hung, detail, String::new())
+    }
+
+    /// Calls `function` on a thread of its own, which can be given up on.
+    fn call(&self, function: &Function, program: &Program, limits: &Limits) -> Result<Result<Program, Mishap>, Error> {
+        let (function, program, (sender, receiver)) = (Arc::clone(function), program.clone(), mpsc::channel());
+        let worker =
+            thread::Builder::new().stack_size(STACK_BYTES).spawn(move || sender.send(function(&program)).is_ok());
+        let (worker, start) = (worker.map_err(Error::io("a thread for the pass"))?, Instant::now());
+        Ok(loop {
+            match receiver.recv_timeout(command::POLL) {
+                Ok(target) => break Ok(target),
+                Err(RecvTimeoutError::Disconnected) => {
+                    let detail = format!("it panicked: {}", worker.join().err().as_deref().map_or("", panic_message));
+                    break Err(Mishap::new(FailureKind::Crashed, detail, String::new()));
+                }
+                Err(_) if start.elapsed() >= self.campaign.pass_timeout || limits.exhausted().is_some() => {
+                    break Err(self.hung());
+                }
+                Err(_) => {}
+            }
+        })
+    }
+
+    fn pipe(&self, command: &str, program: &Program, limits: &Limits) -> Result<Result<Pair, Mishap>, Error> {
+        let input = program.to_string();
+        let finished = command::run(command, &input, self.campaign.pass_timeout, limits).map_err(Error::io("sh"))?;
+        let Some(command::Finished { status, output, complaint }) = finished else { return Ok(Err(self.hung())) };
+        let decoded = Source::decode("output.vch".into(), &output);
+        let text = decoded.as_ref().map_or("", Source::text).to_owned();
+        // A command that prints without end is cut off, and its death is not its fault.
+        if !status.success() && output.len() <= vouch_ir::limits::FILE_BYTES {
+            let detail = format!("it ended with {status}\n{complaint}");
+            return Ok(Err(Mishap::new(FailureKind::Crashed, detail.trim_end().into(), text)));
+        }
+        let pair = decoded.and_then(|output| Source::new("input.vch", &input).pair_with(&output));
+        Ok(pair.map_err(|why| Mishap::new(FailureKind::Nonsense, why.to_string(), text)))
+    }
+}
+
+fn panic_message(payload: &(dyn Any + Send)) -> &str {
+    payload
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(payload.downcast_ref::<&str>().copied())
+        .unwrap_or("no message")
+}
+
+/// As `check` does, but with no witness, and with theorems only where exploration does not decide.
+fn judge(pair: &Pair, options: &Options) -> Result<Outcome, Error> {
+    let (model, limits) = (options.models(pair).target, &options.limits);
+    let failed = |kind, detail| Outcome::Failed(Mishap::new(kind, detail, pair.target.to_string()));
+    if pair.source.is_fragment {
+        return Ok(match crate::check(pair, options)?.verdict() {
+            Verdict::Certified => Outcome::Certified,
+            Verdict::Refuted => failed(FailureKind::Refuted, String::new()),
+            Verdict::Bounded => Outcome::Bounded,
+            Verdict::Unknown => Outcome::Unknown,
+        });
+    }
+    let source = explore(&pair.source, model, limits)?;
+    if source.covers(&Behaviour::Undefined { prints: Vec::new() }) {
+        return Ok(Outcome::Vacuous);
+    }
+    let target = match explore(&pair.target, model, limits) {
+        Err(Error::Program(why)) => return Ok(failed(FailureKind::Nonsense, why.message)),
+        other => other?,
+    };
+    Ok(match compare(&source, &target) {
+        Comparison::Included => Outcome::Certified,
+        Comparison::Missing(_) => failed(FailureKind::Refuted, String::new()),
+        _ if matches!(global::prove(pair, model, options)?, Attempt::Proved(_)) => Outcome::Certified,
+        Comparison::Partial(bounds) if bounds.are_orderly() => Outcome::Bounded,
+        Comparison::Partial(_) | Comparison::Suspect(..) => Outcome::Unknown,
+    })
+}
