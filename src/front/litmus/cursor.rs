@@ -3,6 +3,7 @@
 //! The last token is always [`Kind::End`] and the cursor never passes it, so looking ahead cannot
 //! fail. A parser recurses only through [`Tokens::enter`], which bounds its depth.
 
+use std::rc::Rc;
 use vouch_ir::{Diagnostic, Span, limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,9 +29,10 @@ impl Token<'_> {
     }
 }
 
-#[derive(Debug)]
+/// A clone is a second cursor over the same tokens.
+#[derive(Clone, Debug)]
 pub(crate) struct Tokens<'a> {
-    tokens: Vec<Token<'a>>,
+    tokens: Rc<[Token<'a>]>,
     end: Token<'a>,
     position: usize,
     depth: usize,
@@ -55,7 +57,7 @@ impl<'a> Tokens<'a> {
             }
             (text, span) = (rest, after);
         }
-        Ok(Tokens { tokens, end: Token { kind: Kind::End, text: "", span: end }, position: 0, depth: 0 })
+        Ok(Tokens { tokens: tokens.into(), end: Token { kind: Kind::End, text: "", span: end }, position: 0, depth: 0 })
     }
 
     pub fn peek(&self) -> Token<'a> {
@@ -73,6 +75,11 @@ impl<'a> Tokens<'a> {
 
     pub fn at(&self, text: &str) -> bool {
         self.peek().text == text
+    }
+
+    /// Whether the next token is the first of its line, or the end.
+    pub fn at_new_line(&self) -> bool {
+        self.at_end() || self.peek().span.line > self.previous().span.line
     }
 
     pub fn at_end(&self) -> bool {
@@ -140,6 +147,11 @@ impl<'a> Tokens<'a> {
     pub fn natural(&mut self) -> Result<usize, Diagnostic> {
         let token = self.peek();
         usize::try_from(self.integer()?).or_else(|_| token.error("this number cannot be negative"))
+    }
+
+    /// This cursor, as deep as `outer` is: for following a reference that `outer` has met.
+    pub fn within(&self, outer: &Tokens<'a>) -> Tokens<'a> {
+        Tokens { depth: outer.depth, ..self.clone() }
     }
 
     /// Goes one level deeper, until the matching [`leave`](Self::leave).

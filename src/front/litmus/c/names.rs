@@ -7,7 +7,7 @@ use vouch_ir::{Condition, Observation, Observed, Predicate, Program, Variable};
 const RESERVED: [&str; 6] = ["if", "else", "while", "do", "goto", "abort"];
 
 /// Hands out `.vch` names that are not in use.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Names {
     taken: HashSet<String>,
     /// For each stem, how many numbers have been tried.
