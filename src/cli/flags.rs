@@ -4,6 +4,25 @@ use crate::{Limits, Options};
 use std::{path::PathBuf, time::Duration};
 use vouch_ir::Model;
 
+/// One model or several.
+#[derive(clap::Args, Clone, Debug)]
+pub(crate) struct Models {
+    /// The memory model, or several with commas between them to compare them [default: by the program's accesses]
+    ///
+    /// The models are ps2, psir, vrc11, ps1, pf, ra, sc, rc11, tso, pso, rmo, pwt-c11, pwt-mca, pwt-mca2,
+    /// armv8 and armv8s. The default is rc11 if there is an `sc` access, psir if there is an `na` access,
+    /// and otherwise ps2; for an assembly litmus test, it is its architecture's.
+    #[arg(short, long, alias = "models", value_delimiter = ',')]
+    model: Vec<Model>,
+}
+
+impl Models {
+    /// Each model that was named; or just `None`, for the default.
+    pub fn each(&self) -> impl Iterator<Item = Option<Model>> {
+        self.model.iter().copied().map(Some).chain(self.model.is_empty().then_some(None))
+    }
+}
+
 /// How far to search.
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Limits")]

@@ -2,6 +2,7 @@
 
 mod analyze;
 mod audit;
+mod batch;
 mod check;
 mod console;
 mod emit;

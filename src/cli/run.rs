@@ -1,39 +1,86 @@
 //! `vouch run`
 
-use super::{Exit, console, flags, inputs};
+use super::{Exit, batch, console, flags, inputs};
 use crate::front::Format;
-use crate::{Source, hardware};
-use serde_json::json;
-use std::path::PathBuf;
+use crate::report::{herd, json, layout, outcomes};
+use crate::{Error, Run, Source, hardware};
+use std::path::{Path, PathBuf};
 use vouch_ir::Model;
 
 /// List a program's behaviours
 #[derive(clap::Args)]
+#[command(after_help = "Examples:\n  vouch run examples/lb.vch\n  vouch run examples/lb.vch --model sc,vrc11,ps2")]
 pub(super) struct Args {
+    /// .vch or .litmus files, folders of them, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    #[arg(long)]
-    model: Option<Model>,
+    #[command(flatten)]
+    models: flags::Models,
+    /// Print one JSON object for each file and model
     #[arg(long)]
     json: bool,
+    /// Print herd7's log format
+    #[arg(long, conflicts_with = "json")]
+    herd: bool,
     #[command(flatten)]
     search: flags::Search,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        for path in inputs::expand(&self.files, inputs::PROGRAMS)? {
-            let source = Source::read(&path)?;
-            let run = if source.format() == Format::AssemblyLitmus {
-                hardware::run_litmus(&source, self.model, &self.search.limits())?
-            } else {
-                let program = source.program()?;
-                crate::run(&program, self.model.unwrap_or(Model::default_for([&program])), &self.search.limits())?
-            };
-            let outcomes: Vec<_> = run.outcomes().map(|(prints, state)| json!({"prints": prints, "state": run.names().iter().map(|n| n.to_string()).zip(state).collect::<std::collections::BTreeMap<_, _>>()})).collect();
-            console::print_json(
-                &json!({"file": source.name(), "model": run.model, "complete": run.is_complete(), "undefined": run.is_undefined(), "exists": run.exists(), "outcomes": outcomes}),
-            )?;
+        let files = inputs::expand(&self.files, inputs::PROGRAMS)?;
+        let mut exits: Vec<Exit> = Vec::new();
+        batch::each(
+            &files,
+            |path| self.explore(path),
+            |explored| {
+                exits.push(match explored {
+                    Ok((text, exit)) => self.print(&text).and(Ok(exit))?,
+                    Err(error) => console::fail(error),
+                });
+                Ok(())
+            },
+        )?;
+        if files.len() > 1 && !self.json && !self.herd {
+            let count = |exit: Exit| exits.iter().filter(|found| **found == exit).count();
+            let [complete, incomplete, failed] = [Exit::Success, Exit::Undecided, Exit::Error].map(count);
+            console::print(format_args!(
+                "{} files: {complete} complete, {incomplete} incomplete, {failed} in error\n",
+                files.len()
+            ))?;
         }
-        Ok(Exit::Success)
+        Ok(exits.into_iter().max().unwrap_or(Exit::Success))
+    }
+
+    fn print(&self, text: &str) -> anyhow::Result<()> {
+        if self.json { console::print_bytes(text.as_bytes()) } else { console::print(text) }
+    }
+
+    /// What to print for one file, and how that ended.
+    fn explore(&self, path: &Path) -> anyhow::Result<(String, Exit)> {
+        let source = Source::read(path)?;
+        let runs: Vec<Run> = self.models.each().map(|model| self.under(&source, model)).collect::<Result<_, _>>()?;
+        let mut text = String::new();
+        for run in &runs {
+            if self.json {
+                text += &serde_json::to_string(&json::Line::new(source.name(), json::run(run)))?;
+                text.push('\n');
+            } else if self.herd {
+                text += &herd::log(&layout::inert(&source.test_name()), run);
+            }
+        }
+        if text.is_empty() {
+            text = format!("{}: {}", layout::inert(source.name()), outcomes::outcomes(&runs));
+        }
+        Ok((text, if runs.iter().all(Run::is_complete) { Exit::Success } else { Exit::Undecided }))
+    }
+
+    fn under(&self, source: &Source, model: Option<Model>) -> Result<Run, Error> {
+        if source.format() == Format::AssemblyLitmus {
+            return hardware::run_litmus(source, model, &self.search.limits());
+        }
+        let program = source.program()?;
+        let model = model.unwrap_or_else(|| Model::default_for([&program]));
+        crate::run(&program, model, &self.search.limits()).map_err(|error| source.blame(error))
     }
 }

@@ -1,36 +1,77 @@
-//! Finding a program's behaviours under a model.
+//! Finding a program's behaviours under a model, and runs that show them.
+//!
+//! [`search`] visits every state of a [`Machine`](crate::model::Machine). Each operational model has two
+//! of those: its plain rules, which `--reference` and [`replay`] run, and a reduced one, which has the
+//! same behaviours in fewer states.
 
-mod behaviour;
+mod engine;
+mod exploration;
+mod fingerprint;
+mod future;
 mod limits;
+mod path;
+mod promising;
+mod rc11;
+mod replay;
 mod run;
-mod trace;
+mod sc;
+mod search;
 
-pub use behaviour::Behaviour;
-pub(crate) use behaviour::{Exploration, Fault};
-pub use limits::{Bound, Limits};
-pub(crate) use limits::{Bounds, interrupt};
+pub use crate::model::{Behaviour, Bound};
+pub(crate) use crate::model::{Bounds, Entry, Event, Fault, Origin, Placement, Snapshot, Step};
+pub(crate) use engine::Engine;
+pub(crate) use exploration::Exploration;
+pub use limits::Limits;
+pub(crate) use limits::interrupt;
 pub use run::{Run, run};
-pub(crate) use trace::{Entry, Event, Origin, Placement, Snapshot, Step};
 
 use crate::Error;
+use crate::model::{prepare, promising::Variant};
 use vouch_ir::{Model, Program};
 
-/// One model's way of finding and checking runs. Programs are closed, and have been validated.
-pub(crate) trait Engine {
-    /// The program's behaviours.
-    fn explore(&self, program: &Program, limits: &Limits) -> Result<Exploration, Error>;
-
-    /// A short run with a behaviour that `explore` found, unless the limits run out first.
-    fn trace(&self, program: &Program, behaviour: &Behaviour, limits: &Limits) -> Result<Option<Vec<Step>>, Error>;
-
-    /// Checks by the plain rules that `steps` is a run with this behaviour, or gives [`Error::Rejected`].
-    /// The result is the machine after each step, and is empty under a model that has no machine.
-    fn replay(&self, program: &Program, steps: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error>;
+fn engine(program: &Program, model: Model, limits: &Limits) -> Option<&'static dyn Engine> {
+    Some(match model {
+        Model::Ps2 => &promising::Promising(Variant::Ps2),
+        Model::Ps1 => &promising::Promising(Variant::Ps1),
+        Model::Pf | Model::Ra => &promising::Promising(Variant::PromiseFree),
+        Model::Vrc11 => &promising::Promising(Variant::Vrc11),
+        Model::Psir => &promising::Psir,
+        Model::Rc11 if !limits.reference && rc11::views_suffice(program) => &promising::Promising(Variant::PromiseFree),
+        Model::Rc11 => &rc11::Graphs,
+        Model::Sc => &sc::Interleavings,
+        _ => return None,
+    })
 }
 
 /// The behaviours of a closed program.
 pub(crate) fn explore(program: &Program, model: Model, limits: &Limits) -> Result<Exploration, Error> {
-    program.validate()?;
-    let _ = limits;
-    Ok(Exploration::stopped(Bound::Unsupported(format!("the model {model}"))))
+    let program = prepare(program, model)?;
+    match engine(&program, model, limits) {
+        Some(engine) => engine.explore(&program, limits),
+        None => Ok(Exploration::stopped(Bound::Unsupported(format!("the model {model}")))),
+    }
+}
+
+/// A short run with a behaviour that [`explore`] found, unless the limits run out first.
+pub(crate) fn trace(
+    program: &Program,
+    model: Model,
+    behaviour: &Behaviour,
+    limits: &Limits,
+) -> Result<Option<Vec<Step>>, Error> {
+    let program = prepare(program, model)?;
+    engine(&program, model, limits).map_or(Ok(None), |engine| engine.trace(&program, behaviour, limits))
+}
+
+/// Checks by the model's plain rules that `steps` is a run with this behaviour; see [`Engine::replay`].
+pub(crate) fn replay(
+    program: &Program,
+    model: Model,
+    steps: &[Step],
+    behaviour: &Behaviour,
+    limits: &Limits,
+) -> Result<Vec<Snapshot>, Error> {
+    let (program, limits) = (prepare(program, model)?, Limits { reference: true, ..limits.clone() });
+    let engine = engine(&program, model, &limits).ok_or_else(|| Error::Usage(format!("{model} has no traces")))?;
+    engine.replay_within(&program, steps, behaviour, &limits)
 }

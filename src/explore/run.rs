@@ -1,6 +1,7 @@
 //! The answer to "what can this program do?".
 
-use super::{Behaviour, Bound, Exploration, Limits, explore};
+use super::{Exploration, Limits, explore};
+use crate::model::{Behaviour, Bound};
 use crate::{Error, prove};
 use vouch_ir::{BinaryOp, Expr, Model, Observation, Observed, Predicate, Program, Quantifier, Value};
 

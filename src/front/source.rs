@@ -87,18 +87,44 @@ impl Source {
         }
     }
 
-    /// The format that the first word outside comments announces.
-    fn litmus_header(&self) -> Option<Format> {
+    /// The words from the first that is outside comments.
+    fn words(&self) -> std::str::SplitWhitespace<'_> {
         let mut rest = self.text.trim_start();
         while let Some((_, close)) =
             [("(*", "*)"), ("/*", "*/"), ("//", "\n")].iter().find(|(open, _)| rest.starts_with(open))
         {
-            rest = rest.split_once(close)?.1.trim_start();
+            rest = rest.split_once(close).map_or("", |(_, after)| after.trim_start());
         }
-        match rest.split_whitespace().next()?.to_uppercase().as_str() {
+        rest.split_whitespace()
+    }
+
+    /// The format that the first word announces.
+    fn litmus_header(&self) -> Option<Format> {
+        match self.words().next()?.to_uppercase().as_str() {
             "C" => Some(Format::CLitmus),
             "AARCH64" | "X86" | "X86_64" => Some(Format::AssemblyLitmus),
             _ => None,
+        }
+    }
+
+    /// The name in a litmus test's header, or else the file's without its folder and extension.
+    pub(crate) fn test_name(&self) -> String {
+        let stem = || {
+            Path::new(&self.name).file_stem().unwrap_or_default().to_string_lossy().replace(char::is_whitespace, "_")
+        };
+        self.litmus_header().and_then(|_| self.words().nth(1)).map_or_else(stem, str::to_owned)
+    }
+
+    /// Whether the file looks like a whole pair, even if it does not parse.
+    pub(crate) fn holds_both_sides(&self) -> bool {
+        let has = |comment: &str, mark: &str| {
+            self.text.lines().any(|line| line.split(comment).next().is_some_and(|code| code.contains(mark)))
+        };
+        match self.format() {
+            Format::Vch => has("//", "=>"),
+            Format::Llvm => has(";", "@src(") && has(";", "@tgt("),
+            Format::Clif => has(";", "%src(") && has(";", "%tgt("),
+            Format::CLitmus | Format::AssemblyLitmus => false,
         }
     }
 

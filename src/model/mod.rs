@@ -1,11 +1,22 @@
-//! The models' rules.
+//! The models' rules, and the terms in which they describe a run. Nothing here searches.
 
-use vouch_ir::{Model, Ordering, Program};
+mod behaviour;
+mod bits;
+mod bound;
+mod freeze;
+pub(crate) mod local;
+mod machine;
+mod prepare;
+pub(crate) mod promising;
+pub(crate) mod rc11;
+pub(crate) mod sc;
+mod trace;
 
-/// How `model` reads a construct of `program` that it does not have, if there is one.
-pub(crate) fn caveat(program: &Program, model: Model) -> Option<String> {
-    let lacks_sc = matches!(model, Model::Ps1 | Model::Ps2 | Model::Pf | Model::Psir | Model::Vrc11 | Model::Ra);
-    (lacks_sc && program.has_access(Ordering::Sc)).then(|| {
-        format!("{model} has no `sc` accesses; each is read as a release or acquire access between SC fences, which is stronger than C11")
-    })
-}
+pub use behaviour::Behaviour;
+pub(crate) use behaviour::Fault;
+pub(crate) use bits::Bits;
+pub use bound::Bound;
+pub(crate) use bound::Bounds;
+pub(crate) use machine::{Ending, Machine, Successor, Successors};
+pub(crate) use prepare::{caveat, prepare};
+pub(crate) use trace::{Entry, Event, Origin, Placement, PromisedView, Snapshot, Stamp, Step};

@@ -1,6 +1,6 @@
 //! Judging a pair of closed programs by exploring both.
 
-use super::{Judgement, Method, Models, Verdict};
+use super::{Judgement, Method, Models, Verdict, Witness};
 use crate::Error;
 use crate::explore::{Behaviour, Bounds, Exploration, Limits, explore};
 use vouch_ir::Pair;
@@ -46,8 +46,20 @@ pub(crate) fn compare_pair(pair: &Pair, models: Models, limits: &Limits) -> Resu
 
 /// Judges the pair by exploration alone.
 pub(crate) fn check(pair: &Pair, models: Models, limits: &Limits) -> Result<Judgement, Error> {
-    let source = explore(&pair.source, models.source, limits)?;
-    judge(pair, models, &source, &explore(&pair.target, models.target, limits)?, limits)
+    if pair.source == pair.target && models.same().is_some() {
+        let both = explore(&pair.source, models.source, limits)?;
+        return judge(pair, models, &both, &both, limits);
+    }
+    let (source, target) =
+        rayon::join(|| explore(&pair.source, models.source, limits), || explore(&pair.target, models.target, limits));
+    let (source, mut target) = (source?, target?);
+    // A target that went round its loops more often than the source was let is no suspect.
+    if let (Some(ours), Some(theirs)) = (source.bounds().unroll(), target.bounds().unroll())
+        && ours < theirs
+    {
+        target = explore(&pair.target, models.target, &Limits { unroll: Some(ours), ..limits.clone() })?;
+    }
+    judge(pair, models, &source, &target, limits)
 }
 
 /// Judges the pair by explorations that were made already.
@@ -58,11 +70,45 @@ pub(crate) fn judge(
     target: &Exploration,
     limits: &Limits,
 ) -> Result<Judgement, Error> {
-    let _ = (pair, limits);
-    Ok(match compare(source, target) {
+    let unknown = |bounds: Bounds, why: String| Judgement::unknown(models, Method::Exploration, bounds, why);
+    let claim =
+        |behaviour: &Behaviour| format!("the target can {}", behaviour.describe(pair.source.observation.names()));
+    let mut judgement = match compare(source, target) {
         Comparison::Included => Judgement::new(Verdict::Certified, models, Method::Exploration),
-        Comparison::Missing(_) => Judgement::new(Verdict::Refuted, models, Method::Exploration),
-        Comparison::Suspect(_, bounds) => Judgement::unknown(models, Method::Exploration, bounds, String::new()),
         Comparison::Partial(bounds) => Judgement::undecided(models, Method::Exploration, bounds),
-    })
+        Comparison::Suspect(behaviour, bounds) => {
+            return Ok(unknown(
+                bounds,
+                format!("{}; the source was not seen to, but was not explored completely", claim(&behaviour)),
+            ));
+        }
+        Comparison::Missing(behaviour) => {
+            return Ok(match Witness::find(pair, models, &behaviour, source, limits)? {
+                Some(witness) => Judgement::refuted(witness),
+                None => {
+                    let bounds = limits.exhausted().map(Bounds::from).unwrap_or_default();
+                    unknown(
+                        bounds,
+                        format!("{} and the source cannot, but no trace of that was built", claim(&behaviour)),
+                    )
+                }
+            });
+        }
+    };
+    let is_excused =
+        |behaviour: &Behaviour| source.covering(behaviour).all(|ours| matches!(ours, Behaviour::Undefined { .. }));
+    if source.has_undefined() && target.behaviours().iter().any(is_excused) {
+        judgement.excuse = source.fault.clone();
+    }
+    let is_silent = |behaviour: &Behaviour| behaviour.prints().is_empty();
+    if pair.source.observation.names().is_empty()
+        && !target.behaviours().is_empty()
+        && target.behaviours().iter().all(is_silent)
+    {
+        judgement.notes.push(
+            "nothing is observed or printed, so only termination and undefined behaviour were compared; add `observe`"
+                .into(),
+        );
+    }
+    Ok(judgement)
 }

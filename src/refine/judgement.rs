@@ -1,7 +1,8 @@
 //! Verdicts, and what comes with them.
 
 use super::Witness;
-use crate::explore::{Bound, Bounds};
+use crate::Source;
+use crate::explore::{Bound, Bounds, Fault};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use vouch_ir::Model;
@@ -80,6 +81,8 @@ pub struct Judgement {
     pub(crate) derivation: Vec<String>,
     /// What else the reader should know, a sentence each.
     pub(crate) notes: Vec<String>,
+    /// The source's undefined behaviour, if some behaviour of the target has no other justification.
+    pub(crate) excuse: Option<Fault>,
     pub(crate) witness: Option<Box<Witness>>,
     /// For a refuted fragment or function, a closed `.vch` pair that is refuted by itself.
     pub(crate) counterexample: Option<String>,
@@ -88,7 +91,22 @@ pub struct Judgement {
 impl Judgement {
     pub(super) fn new(verdict: Verdict, models: Models, method: Method) -> Judgement {
         let (bounds, derivation, notes) = Default::default();
-        Judgement { verdict, models, method, bounds, derivation, notes, witness: None, counterexample: None }
+        Judgement {
+            verdict,
+            models,
+            method,
+            bounds,
+            derivation,
+            notes,
+            excuse: None,
+            witness: None,
+            counterexample: None,
+        }
+    }
+
+    pub(super) fn refuted(witness: Witness) -> Judgement {
+        let judgement = Judgement::new(Verdict::Refuted, witness.models(), Method::Exploration);
+        Judgement { witness: Some(Box::new(witness)), ..judgement }
     }
 
     /// `certified`, by theorems.
@@ -105,6 +123,13 @@ impl Judgement {
     /// `unknown`, for the reason given.
     pub(crate) fn unknown(models: Models, method: Method, bounds: Bounds, why: String) -> Judgement {
         Judgement { bounds, notes: vec![why], ..Judgement::new(Verdict::Unknown, models, method) }
+    }
+
+    /// Makes a refutation's trace quote the lines of `target`, the file that the target came from.
+    pub fn quote(&mut self, target: &Source) {
+        if let Some(witness) = &mut self.witness {
+            witness.quote(target);
+        }
     }
 
     /// The verdict.

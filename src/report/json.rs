@@ -1,10 +1,130 @@
-//! Results as JSON objects.
+//! Results as JSON objects. Fields may be added, and are never changed or removed.
 
-use crate::Judgement;
-use serde::Serialize;
-use serde_json::json;
+use crate::explore::Fault;
+use crate::refine::Method;
+use crate::{Behaviour, Bound, Judgement, Run, Verdict, Witness};
+use serde::{Serialize, Serializer};
+use vouch_ir::{Model, Value};
+
+/// The version of every object that `--json` prints.
+pub(crate) const VERSION: u32 = 1;
+
+/// What an object is about, in front of the fields of its `body`.
+#[derive(Serialize)]
+pub(crate) struct Line<'a, T> {
+    pub version: u32,
+    pub file: &'a str,
+    /// The second file, if the pair is in two.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub target: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub function: Option<&'a str>,
+    #[serde(flatten)]
+    pub body: T,
+}
+
+impl<'a, T> Line<'a, T> {
+    pub fn new(file: &'a str, body: T) -> Self {
+        Line { version: VERSION, file, target: None, function: None, body }
+    }
+}
+
+#[derive(Serialize)]
+struct Place<'a> {
+    thread: usize,
+    line: u32,
+    column: u32,
+    cause: &'a str,
+}
+
+fn place(fault: &Fault) -> Place<'_> {
+    Place { thread: fault.thread, line: fault.span.line, column: fault.span.column, cause: &fault.cause }
+}
 
 /// The fields of a judgement, to be flattened into an object that says what was judged.
 pub(crate) fn judgement(judgement: &Judgement) -> impl Serialize {
-    json!({"model": judgement.model(), "verdict": judgement.verdict(), "counterexample": judgement.counterexample})
+    #[derive(Serialize)]
+    struct Fields<'a> {
+        model: Model,
+        source_model: Model,
+        verdict: Verdict,
+        method: Method,
+        bounds: Vec<&'a Bound>,
+        derivation: &'a [String],
+        notes: &'a [String],
+        source_undefined: Option<Place<'a>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        witness: Option<&'a Witness>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        counterexample: Option<&'a str>,
+    }
+    Fields {
+        model: judgement.models.target,
+        source_model: judgement.models.source,
+        verdict: judgement.verdict(),
+        method: judgement.method,
+        bounds: judgement.bounds().collect(),
+        derivation: &judgement.derivation,
+        notes: &judgement.notes,
+        source_undefined: judgement.excuse.as_ref().map(place),
+        witness: judgement.witness(),
+        counterexample: judgement.counterexample.as_deref(),
+    }
+}
+
+/// The fields of a run.
+pub(crate) fn run(run: &Run) -> impl Serialize {
+    #[derive(Serialize)]
+    struct Fields<'a> {
+        model: Model,
+        complete: bool,
+        undefined: bool,
+        exists: Option<bool>,
+        outcomes: Outcomes<'a>,
+        holds: Option<bool>,
+        undefined_after: Vec<&'a [Value]>,
+        unfinished: Vec<&'a [Value]>,
+        undefined_at: Option<Place<'a>>,
+        bounds: Vec<&'a Bound>,
+        notes: &'a [String],
+        states: usize,
+    }
+    let prints =
+        |wanted: fn(&Behaviour) -> bool| run.behaviours().iter().filter(|b| wanted(b)).map(Behaviour::prints).collect();
+    Fields {
+        model: run.model,
+        complete: run.is_complete(),
+        undefined: run.is_undefined(),
+        exists: run.exists(),
+        outcomes: Outcomes(run),
+        holds: run.holds(),
+        undefined_after: prints(|behaviour| matches!(behaviour, Behaviour::Undefined { .. })),
+        unfinished: prints(|behaviour| matches!(behaviour, Behaviour::Unfinished { .. })),
+        undefined_at: run.exploration.fault.as_ref().map(place),
+        bounds: run.bounds().collect(),
+        notes: &run.notes,
+        states: run.exploration.states,
+    }
+}
+
+struct Outcomes<'a>(&'a Run);
+
+impl Serialize for Outcomes<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Outcome<'a> {
+            prints: &'a [Value],
+            state: State<'a>,
+        }
+        let names: Vec<String> = self.0.names().iter().map(ToString::to_string).collect();
+        serializer.collect_seq(self.0.outcomes().map(|(prints, state)| Outcome { prints, state: State(&names, state) }))
+    }
+}
+
+struct State<'a>(&'a [String], &'a [Value]);
+
+impl Serialize for State<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(self.0.iter().zip(self.1))
+    }
 }

@@ -1,10 +1,115 @@
 //! Judgements for people to read.
 
-use crate::Judgement;
+use super::layout::{self, FAINT, STRONG, inert, paint};
+use super::narrate;
+use crate::model::Step;
+use crate::refine::Method;
+use crate::{Judgement, Verdict, Witness};
 use std::fmt;
 
 impl fmt::Display for Judgement {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{} under {}: {self:?}", self.verdict(), self.models)
+        f.write_str(&layout::plain(&judgement(self)))
     }
+}
+
+/// The verdict and how it was decided, on one line.
+pub(crate) fn headline(judgement: &Judgement) -> String {
+    let how = match (judgement.verdict(), judgement.method) {
+        (Verdict::Certified, Method::Proof) => ", by proof",
+        (Verdict::Certified, _) => ", by exploring every run",
+        (Verdict::Refuted, Method::ContextSearch) => ", in a context",
+        _ => "",
+    };
+    format!("{} under {}{how}", layout::verdict(judgement.verdict()), judgement.models)
+}
+
+/// The verdict with all its evidence, in colour.
+pub(crate) fn judgement(judgement: &Judgement) -> String {
+    headline(judgement) + "\n" + &evidence(judgement)
+}
+
+/// All but the headline.
+pub(crate) fn evidence(judgement: &Judgement) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    lines.extend(
+        judgement
+            .excuse
+            .iter()
+            .map(|fault| format!("this holds only because the source has undefined behaviour: {fault}")),
+    );
+    lines.extend((1..).zip(&judgement.derivation).map(|(number, step)| format!("{number}. {step}")));
+    lines.extend(judgement.bounds().map(ToString::to_string));
+    lines.extend(judgement.notes.iter().map(|note| format!("note: {note}")));
+    let mut text = indent(&lines.join("\n"), 2);
+    if let Some(closed) = &judgement.counterexample {
+        text += &format!("\n  In this context:\n\n{}", indent(closed, 4));
+    }
+    text + &judgement.witness().map(witness).unwrap_or_default()
+}
+
+fn indent(text: &str, depth: usize) -> String {
+    text.lines().map(|line| format!("{:depth$}{}\n", "", inert(line))).collect()
+}
+
+fn witness(witness: &Witness) -> String {
+    let names = witness.pair().source.observation.names();
+    let mut text =
+        format!("\n  The target can {}. The source cannot.\n\n", paint(STRONG, witness.behaviour().describe(names)));
+    if !witness.trace().is_empty() {
+        text += &(trace(witness) + "\n");
+    }
+    if witness.nearest().is_empty() {
+        return text + "  The source never finishes.\n";
+    }
+    text += "  At its nearest, the source can\n";
+    text.extend(witness.nearest().iter().map(|near| format!("    {}\n", near.describe(names))));
+    text
+}
+
+fn trace(witness: &Witness) -> String {
+    let steps = witness.trace();
+    let cells = |step: &Step| {
+        let (line, code) = witness.code(step).unwrap_or_default();
+        [line.map(|line| line.to_string()).unwrap_or_default(), inert(&code), inert(&narrate::step(step, steps))]
+    };
+    let mut rows = vec![["step", "thread", "line", "code", "what happens"].map(String::from).to_vec()];
+    for ((number, step), certification) in (1..).zip(steps).zip(narrate::shown_certifications(steps)) {
+        rows.push([format!("{number}"), step.thread.to_string()].into_iter().chain(cells(step)).collect());
+        if !certification.is_empty() {
+            rows.push(vec![
+                String::new(),
+                String::new(),
+                String::new(),
+                String::new(),
+                paint(FAINT, "certified by running alone:"),
+            ]);
+        }
+        for step in certification {
+            let [line, code, what] = cells(step);
+            rows.push(vec![
+                String::new(),
+                String::new(),
+                paint(FAINT, line),
+                paint(FAINT, format!("| {code}")),
+                paint(FAINT, format!("| {what}")),
+            ]);
+        }
+    }
+    layout::table(&rows)
+}
+
+/// One judgement for each of several models, as a table.
+pub(crate) fn by_model<'j>(judgements: impl Iterator<Item = &'j Judgement>) -> String {
+    let row = |judgement: &Judgement| {
+        let why = match (judgement.witness(), &judgement.excuse) {
+            (Some(witness), _) => {
+                format!("the target can {}", witness.behaviour().describe(witness.pair().source.observation.names()))
+            }
+            (None, Some(fault)) => format!("the source has undefined behaviour: {fault}"),
+            (None, None) => itertools::join(judgement.bounds(), "; "),
+        };
+        vec![judgement.models.to_string(), layout::verdict(judgement.verdict()), inert(&why)]
+    };
+    layout::table(&[vec!["model".into(), "verdict".into()]].into_iter().chain(judgements.map(row)).collect::<Vec<_>>())
 }

@@ -1,77 +1,8 @@
-//! Behaviours, and the set of them that a search found.
+//! The set of behaviours that a search found.
 
-use super::{Bound, Bounds};
-use serde::{Deserialize, Serialize};
+use crate::model::{Behaviour, Bound, Bounds, Fault};
 use std::collections::BTreeMap;
-use vouch_ir::{Span, Value};
-
-/// What can be seen of one run.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[serde(tag = "kind", rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Behaviour {
-    /// Every thread finished.
-    Finished {
-        /// What was printed, in order.
-        prints: Vec<Value>,
-        /// The final value of each observed name, in the order of those names.
-        state: Vec<Value>,
-    },
-    /// Undefined behaviour, which covers every continuation of these prints.
-    Undefined {
-        /// What was printed before it.
-        prints: Vec<Value>,
-    },
-    /// A run got this far. It counts under `psir` and `vrc11` only.
-    Unfinished {
-        /// What was printed so far.
-        prints: Vec<Value>,
-    },
-}
-
-impl Behaviour {
-    /// What was printed, in order.
-    pub fn prints(&self) -> &[Value] {
-        let (Self::Finished { prints, .. } | Self::Undefined { prints } | Self::Unfinished { prints }) = self;
-        prints
-    }
-
-    /// Whether this behaviour of a source justifies `target`.
-    pub fn covers(&self, target: &Behaviour) -> bool {
-        let begins = |short: &[Value], long: &[Value]| short.len() <= long.len() && agree(short, long);
-        match (self, target) {
-            (Self::Undefined { prints }, Self::Unfinished { prints: theirs }) => agree(prints, theirs),
-            (Self::Undefined { prints }, _) => begins(prints, target.prints()),
-            (_, Self::Unfinished { prints }) => prints.len() <= self.prints().len() && agree(self.prints(), prints),
-            (Self::Finished { prints, state }, Self::Finished { prints: theirs, state: their_state }) => {
-                prints.len() == theirs.len() && agree(prints, theirs) && agree(state, their_state)
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether it can cover a finished behaviour other than itself.
-    fn is_wide(&self) -> bool {
-        match self {
-            Self::Finished { prints, state } => prints.contains(&Value::Undef) || state.contains(&Value::Undef),
-            Self::Undefined { .. } => true,
-            Self::Unfinished { .. } => false,
-        }
-    }
-}
-
-/// Whether the source's values cover the target's, as far as both go.
-fn agree(source: &[Value], target: &[Value]) -> bool {
-    source.iter().zip(target).all(|(ours, theirs)| ours.covers(*theirs))
-}
-
-/// Where and why a run has undefined behaviour.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Fault {
-    pub thread: usize,
-    pub span: Span,
-    pub cause: String,
-}
+use vouch_ir::Value;
 
 /// The behaviours that a search found. Each is real; they are all there is only if no bound was hit.
 #[derive(Clone, Debug, Default)]

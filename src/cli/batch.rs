@@ -1,0 +1,59 @@
+//! Working through many inputs on all cores, with the results in order and a progress bar.
+
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+/// Work that takes less than this shows no bar.
+const PATIENCE: Duration = Duration::from_millis(500);
+const REDRAW: Duration = Duration::from_millis(100);
+
+/// Gives `show` the result of `work` on each of `inputs`, in their order.
+pub(crate) fn each<I: Sync, R: Send>(
+    inputs: &[I],
+    work: impl Fn(&I) -> R + Sync,
+    mut show: impl FnMut(R) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    let template =
+        if inputs.len() > 1 { "{bar:30} {pos}/{len} inputs, {elapsed}" } else { "{spinner} searching, {elapsed}" };
+    let bar = ProgressBar::with_draw_target(Some(inputs.len() as u64), ProgressDrawTarget::stderr())
+        .with_style(ProgressStyle::with_template(template)?);
+    let (started, next) = (Instant::now(), AtomicUsize::new(0));
+    let (sender, receiver) = mpsc::channel::<(usize, R)>();
+    let shown = rayon::in_place_scope(|scope| {
+        for sender in vec![sender; rayon::current_num_threads().min(inputs.len())] {
+            let (work, next) = (&work, &next);
+            scope.spawn(move |_| {
+                let mut claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
+                    .map_while(|index| Some((index, inputs.get(index)?)));
+                // Sending fails once nobody shows the results, which ends the work.
+                let _ = claimed.try_for_each(|(index, input)| sender.send((index, work(input))));
+            });
+        }
+        let (receiver, mut waiting, mut done) = (receiver, BTreeMap::new(), 0);
+        loop {
+            match receiver.recv_timeout(REDRAW) {
+                Ok((index, result)) => waiting.extend([(index, result)]),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            }
+            let is_slow = started.elapsed() > PATIENCE;
+            while let Some(result) = waiting.remove(&done) {
+                if is_slow {
+                    bar.suspend(|| show(result))?
+                } else {
+                    show(result)?
+                }
+                done += 1;
+            }
+            if is_slow {
+                bar.set_position((done + waiting.len()) as u64);
+                bar.tick();
+            }
+        }
+    });
+    bar.finish_and_clear();
+    shown
+}

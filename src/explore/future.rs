@@ -1,0 +1,251 @@
+//! What each thread may still do from each position. The reductions rest on these facts, which only
+//! ever over-approximate.
+
+use crate::model::local::{Code, Locals};
+use bitflags::bitflags;
+use smallvec::SmallVec;
+use vouch_ir::{Fence, Loc, Op, Ordering};
+
+bitflags! {
+    /// What a thread may do to one location.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(super) struct Use: u16 {
+        /// Read it without writing: a load, or a compare-and-swap that fails.
+        const LOAD = 1;
+        const UPDATE = 1 << 1;
+        const STORE = 1 << 2;
+        const WRITE = Self::UPDATE.bits() | Self::STORE.bits();
+        /// Write it with a message that has a view.
+        const ATOMIC_WRITE = 1 << 3;
+        const PLAIN_STORE = 1 << 4;
+        const PLAIN_LOAD = 1 << 5;
+        const PLAIN = Self::PLAIN_STORE.bits() | Self::PLAIN_LOAD.bits();
+        /// Access it after the next instruction.
+        const AGAIN = 1 << 6;
+        /// Fulfil a promise that is made now, by a relaxed write.
+        const FULFIL_RELAXED = 1 << 7;
+        /// Fulfil a promise that is made now, by a plain or non-atomic write.
+        const FULFIL_PLAIN = 1 << 8;
+        const FULFIL = Self::FULFIL_RELAXED.bits() | Self::FULFIL_PLAIN.bits();
+        /// Do either of those after the next instruction.
+        const PROMISE = 1 << 9;
+        /// Write it in a certification.
+        const CERTIFY_WRITE = 1 << 10;
+        /// Update it in a certification.
+        const CERTIFY_UPDATE = 1 << 11;
+    }
+
+    /// What a thread may do at all.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub(super) struct May: u16 {
+        const ACQUIRE = 1;
+        const ACQUIRE_FENCE = 1 << 1;
+        const RELEASE = 1 << 2;
+        const SC_FENCE = 1 << 3;
+        const PRINT = 1 << 4;
+        /// Have undefined behaviour, other than by a race.
+        const FAULT = 1 << 5;
+        const ATOMIC_WRITE = 1 << 6;
+        /// Promise now a write that comes after the next instruction.
+        const PROMISE = 1 << 7;
+        /// Do that now or later.
+        const SPECULATE = 1 << 8;
+        /// Promise now a write before which it has to wait for other threads: at a read or an SC fence.
+        const WAIT = 1 << 9;
+        /// The same, with the wait after the next instruction.
+        const WAIT_LATER = 1 << 10;
+        /// Certify a promise by updating another location, which other threads can then prevent.
+        const BE_STRANDED = 1 << 11;
+    }
+}
+
+/// Counts of writes stop here, and a write in a loop has this count.
+pub(super) const MANY: u8 = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Access {
+    pub loc: Loc,
+    pub uses: Use,
+    /// The most writes on any path, up to [`MANY`].
+    pub writes: u8,
+}
+
+/// What a thread may do from one position on.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct Outlook {
+    pub may: May,
+    /// Sorted by location.
+    pub accesses: SmallVec<[Access; 4]>,
+}
+
+impl Outlook {
+    pub fn access(&self, loc: Loc) -> Option<&Access> {
+        self.accesses.iter().find(|access| access.loc >= loc).filter(|access| access.loc == loc)
+    }
+
+    pub fn may_use(&self, loc: Loc, uses: Use) -> bool {
+        self.access(loc).is_some_and(|access| access.uses.intersects(uses))
+    }
+
+    fn entry(&mut self, loc: Loc) -> &mut Access {
+        let index = self.accesses.partition_point(|access| access.loc < loc);
+        if self.accesses.get(index).is_none_or(|access| access.loc != loc) {
+            self.accesses.insert(index, Access { loc, uses: Use::empty(), writes: 0 });
+        }
+        &mut self.accesses[index]
+    }
+
+    fn join(&mut self, other: &Outlook) {
+        self.may |= other.may;
+        for theirs in &other.accesses {
+            let ours = self.entry(theirs.loc);
+            (ours.uses, ours.writes) = (ours.uses | theirs.uses, ours.writes.max(theirs.writes));
+        }
+    }
+}
+
+/// Which writes a thread may promise.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Promises {
+    None,
+    /// Any that does not release, as under PS 1.0 and PS 2.0.
+    Messages,
+    /// Non-atomic stores, as under PS-IR.
+    Claims,
+}
+
+impl Promises {
+    /// How `op` may fulfil a promise.
+    pub fn fulfilled_by(self, op: &Op) -> Use {
+        match (self, op.access().filter(|_| op.writes())) {
+            (Promises::Messages | Promises::Claims, Some((_, Ordering::Na))) => Use::FULFIL_PLAIN,
+            (Promises::Messages, Some((_, order))) if !order.releases() => Use::FULFIL_RELAXED,
+            _ => Use::empty(),
+        }
+    }
+}
+
+/// The outlook of each thread at each position.
+pub(super) struct Future(Vec<Vec<Outlook>>);
+
+impl Future {
+    /// A promise counts only if another thread accesses its location.
+    pub fn new(code: &Code<'_>, promises: Promises) -> Future {
+        let mut users: Vec<u64> = vec![0; code.layout.count()];
+        for (number, thread) in code.program.threads.iter().enumerate() {
+            let accessed =
+                thread.ops().filter_map(|(_, op)| op.access()).flat_map(|(address, _)| code.targets(address).0);
+            accessed.for_each(|loc| users[loc] |= 1 << number);
+        }
+        let analyse = |thread: &vouch_ir::Thread| {
+            thread.flow_backward(Outlook::default(), Outlook::default(), Outlook::join, |_, op, outlook| {
+                carry_promises(op, promises, outlook);
+                add_effects(code, op, outlook);
+                add_access(code, op, outlook, |loc| {
+                    if users[loc.0].count_ones() > 1 { promises.fulfilled_by(op) } else { Use::empty() }
+                });
+            })
+        };
+        Future(code.program.threads.iter().map(analyse).collect())
+    }
+
+    pub fn of(&self, locals: &Locals, thread: usize) -> &Outlook {
+        &self.0[thread][locals.pc(thread).0]
+    }
+
+    /// Each thread's outlook.
+    pub fn all<'f>(&'f self, locals: &'f Locals) -> impl Iterator<Item = (usize, &'f Outlook)> {
+        (0..self.0.len()).map(|thread| (thread, self.of(locals, thread)))
+    }
+
+    pub fn others<'f>(&'f self, locals: &'f Locals, thread: usize) -> impl Iterator<Item = (usize, &'f Outlook)> {
+        self.all(locals).filter(move |(other, _)| *other != thread)
+    }
+
+    /// What any thread may do.
+    pub fn anyone(&self, locals: &Locals) -> May {
+        self.all(locals).fold(May::empty(), |may, (_, outlook)| may | outlook.may)
+    }
+
+    /// The outlooks at every position.
+    pub fn everywhere(&self) -> impl Iterator<Item = &Outlook> {
+        self.0.iter().flatten()
+    }
+}
+
+fn is_sc_fence(op: &Op) -> bool {
+    matches!(op, Op::Fence(Fence::Sc) | Op::Print(_))
+}
+
+/// Keeps the promises that can stay open across `op`. A promise with a view cannot cross a release
+/// fence, nor a claim an SC fence.
+fn carry_promises(op: &Op, promises: Promises, outlook: &mut Outlook) {
+    let blocked = match op {
+        _ if is_sc_fence(op) && promises == Promises::Claims => Use::FULFIL,
+        Op::Fence(fence) if fence.releases() => Use::FULFIL_RELAXED,
+        Op::Print(_) => Use::FULFIL_RELAXED,
+        _ => Use::empty(),
+    };
+    for access in &mut outlook.accesses {
+        access.uses = (access.uses - blocked) | Use::AGAIN;
+        access.uses.set(Use::PROMISE, access.uses.intersects(Use::FULFIL));
+    }
+    let promises = outlook.accesses.iter().any(|access| access.uses.contains(Use::PROMISE));
+    let waits_later = promises && outlook.may.contains(May::WAIT);
+    outlook.may.set(May::PROMISE, promises);
+    outlook.may.set(May::WAIT_LATER, waits_later);
+    outlook.may.set(May::WAIT, waits_later || (promises && (op.reads() || is_sc_fence(op))));
+    if promises {
+        outlook.may |= May::SPECULATE;
+    }
+}
+
+fn add_effects(code: &Code<'_>, op: &Op, outlook: &mut Outlook) {
+    let fence = match op {
+        Op::Fence(fence) => Some(*fence),
+        Op::Print(_) => Some(Fence::Sc),
+        _ => None,
+    };
+    let order = op.access().map(|(_, order)| order);
+    let acquires =
+        (op.reads() && order.is_some_and(Ordering::acquires)) || matches!(op, Op::Cas { fail, .. } if fail.acquires());
+    let faults = matches!(op, Op::Abort | Op::Assert(_))
+        || op.exprs().iter().any(|expr| expr.may_trap())
+        || op.access().is_some_and(|(address, _)| !code.targets(address).1);
+    let effects = [
+        (May::ACQUIRE, acquires),
+        (May::ACQUIRE | May::ACQUIRE_FENCE, fence.is_some_and(Fence::acquires)),
+        (May::RELEASE, fence.is_some_and(Fence::releases) || (op.writes() && order.is_some_and(Ordering::releases))),
+        (May::SC_FENCE, is_sc_fence(op)),
+        (May::PRINT, matches!(op, Op::Print(_))),
+        (May::FAULT, faults),
+        (May::ATOMIC_WRITE, op.writes() && order.is_some_and(Ordering::is_atomic)),
+    ];
+    effects.into_iter().filter(|(_, present)| *present).for_each(|(effect, _)| outlook.may |= effect);
+}
+
+fn add_access(code: &Code<'_>, op: &Op, outlook: &mut Outlook, fulfils: impl Fn(Loc) -> Use) {
+    let Some((address, order)) = op.access() else { return };
+    let mut uses = match (op, order) {
+        (Op::Load { .. }, Ordering::Na) => Use::LOAD | Use::PLAIN_LOAD,
+        (Op::Load { .. }, _) => Use::LOAD,
+        (Op::Store { .. }, Ordering::Na) => Use::STORE | Use::PLAIN_STORE,
+        (Op::Store { .. }, _) => Use::STORE | Use::ATOMIC_WRITE,
+        (Op::Cas { .. }, _) => Use::LOAD | Use::UPDATE | Use::ATOMIC_WRITE,
+        _ => Use::UPDATE | Use::ATOMIC_WRITE,
+    };
+    let targets = code.targets(address).0;
+    if outlook.may.contains(May::PROMISE) && op.writes() {
+        uses |= if op.reads() { Use::CERTIFY_WRITE | Use::CERTIFY_UPDATE } else { Use::CERTIFY_WRITE };
+        let elsewhere =
+            |access: &Access| access.uses.contains(Use::PROMISE) && targets != (access.loc.0..access.loc.0 + 1);
+        if op.reads() && outlook.accesses.iter().any(elsewhere) {
+            outlook.may |= May::BE_STRANDED;
+        }
+    }
+    for loc in targets.map(Loc) {
+        let access = outlook.entry(loc);
+        access.uses |= uses | fulfils(loc);
+        access.writes = MANY.min(access.writes + u8::from(op.writes()));
+    }
+}

@@ -1,0 +1,81 @@
+//! Whether promises can matter to a program at all.
+//!
+//! If program order, reads-from and the order of SC fences have no cycle in some execution, then its
+//! steps can be taken in that order with no promise, and with views that are no greater. Coherence rules
+//! out a cycle on one location. So promises matter only if the program's text admits a cycle that has
+//! two locations and a write that can be promised.
+//!
+//! A run that stops with a promise open can be completed by that promise's certification, and then the
+//! same argument holds. The exception is a certification that updated a cap, which another thread may
+//! since have made impossible; that counts wherever a run that stops early can be seen.
+
+use crate::explore::future::{Future, May, Promises, Use};
+use crate::model::local::Code;
+use crate::model::promising::Variant;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::{DiGraph, NodeIndex};
+use rustc_hash::FxHashMap;
+use vouch_ir::{Fence, Op, Pc};
+
+/// The outlooks with promises, if promises may matter.
+pub(super) fn speculation(code: &Code<'_>, variant: Variant) -> Option<Future> {
+    let promises = match variant {
+        Variant::Ps1 | Variant::Ps2 => Promises::Messages,
+        Variant::Psir => Promises::Claims,
+        Variant::PromiseFree | Variant::Vrc11 => return None,
+    };
+    let future = Future::new(code, promises);
+    let may = future.everywhere().fold(May::empty(), |may, outlook| may | outlook.may);
+    let strands = variant.promises_messages() && may.contains(May::BE_STRANDED | May::FAULT);
+    (may.contains(May::WAIT) && (strands || has_cycle(code, promises))).then_some(future)
+}
+
+/// What one thread can learn from the others by: a location, or with `None` the SC fences.
+type Channel = Option<usize>;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Node {
+    Instruction(usize, Pc),
+    /// Stands between the other threads' writes to a channel and this thread's reads of it.
+    Inbox(usize, Channel),
+}
+
+fn has_cycle(code: &Code<'_>, promises: Promises) -> bool {
+    let channels = |op: &Op| -> Vec<Channel> {
+        match op.access() {
+            Some((address, _)) => code.targets(address).0.map(Some).collect(),
+            None => matches!(op, Op::Fence(Fence::Sc) | Op::Print(_)).then_some(None).into_iter().collect(),
+        }
+    };
+    let mut graph: DiGraph<Node, ()> = DiGraph::new();
+    let mut indices: FxHashMap<Node, NodeIndex> = FxHashMap::default();
+    let mut link = |from: Node, to: Node| {
+        let [from, to] = [from, to].map(|node| *indices.entry(node).or_insert_with(|| graph.add_node(node)));
+        graph.add_edge(from, to, ());
+    };
+    for (number, thread) in code.program.threads.iter().enumerate() {
+        for (pc, op) in thread.ops() {
+            let here = Node::Instruction(number, pc);
+            thread.successors(pc).for_each(|next| link(here, Node::Instruction(number, next)));
+            for channel in channels(op) {
+                if op.reads() || channel.is_none() {
+                    link(Node::Inbox(number, channel), here);
+                }
+                let readers = code.threads().filter(|&other| other != number && (op.writes() || channel.is_none()));
+                readers.for_each(|other| link(here, Node::Inbox(other, channel)));
+            }
+        }
+    }
+    kosaraju_scc(&graph).iter().any(|component| {
+        let nodes = || component.iter().map(|&index| graph[index]);
+        let mut inboxes =
+            nodes().filter_map(|node| if let Node::Inbox(_, channel) = node { Some(channel) } else { None });
+        let is_promisable = |node: Node| match node {
+            Node::Instruction(thread, pc) => {
+                code.program.threads[thread].op(pc).is_some_and(|op| promises.fulfilled_by(op) != Use::empty())
+            }
+            Node::Inbox(..) => false,
+        };
+        inboxes.next().is_some_and(|first| inboxes.any(|other| other != first)) && nodes().any(is_promisable)
+    })
+}

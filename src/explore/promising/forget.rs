@@ -1,0 +1,159 @@
+//! Forgetting the parts of a state that can no longer matter, so that more states are equal.
+//!
+//! A location's timestamps matter only to threads that still access it, so the messages below all of
+//! their views go. A view matters only if it can still reach such a thread. A message that nobody can
+//! read matters only as an obstacle to writes, so its value goes, and so does the whole of it if its
+//! neighbours make the same obstacle.
+
+use crate::explore::future::{Future, May, Use};
+use crate::model::Bits;
+use crate::model::promising::{Gap, Rules, State, ThreadView, View};
+use smallvec::{SmallVec, smallvec};
+use vouch_ir::{Loc, Value};
+
+/// What must be kept although no thread will read it.
+pub(super) struct Forgetter {
+    /// For each location, whether its final value is observed.
+    observed: Vec<bool>,
+    /// For each location, whether an access to it may race, which any unseen message can decide.
+    racy: Vec<bool>,
+    /// Whether two gaps may become one. Each gap has its own place for a reservation, and its own
+    /// name in a trace.
+    merges_gaps: bool,
+}
+
+/// Which messages the threads can still get at.
+struct Reach<const W: usize> {
+    /// At or above the view of a thread that accesses the location.
+    accessed: Bits<W>,
+    loaded: Bits<W>,
+    updated: Bits<W>,
+}
+
+impl Forgetter {
+    /// For a search of the whole machine.
+    pub fn new(rules: &Rules<'_>, future: &Future, merges_gaps: bool) -> Forgetter {
+        let mut forgetter = Forgetter { merges_gaps, ..Forgetter::solo(rules, future) };
+        rules.code.observed_locations().for_each(|loc| forgetter.observed[loc.0] = true);
+        forgetter
+    }
+
+    /// For a certification, whose final state nobody sees.
+    pub fn solo(rules: &Rules<'_>, future: &Future) -> Forgetter {
+        let mut racy = vec![false; rules.code.layout.count()];
+        for access in future.everywhere().flat_map(|outlook| &outlook.accesses).filter(|_| rules.variant.has_races()) {
+            racy[access.loc.0] |= access.uses.intersects(Use::PLAIN);
+        }
+        Forgetter { observed: vec![false; racy.len()], racy, merges_gaps: false }
+    }
+
+    pub fn forget<const W: usize>(&self, state: &mut State<W>, future: &Future) {
+        if views_constrain_a_promise(state) {
+            return;
+        }
+        let mut starts: SmallVec<[u16; 64]> = smallvec![0; self.racy.len() + 1];
+        for (index, message) in state.memory.iter().enumerate() {
+            starts[message.loc.0 + 1] = index as u16 + 1;
+        }
+        let range = |loc: Loc| usize::from(starts[loc.0])..usize::from(starts[loc.0 + 1]);
+        let anyone = future.anyone(&state.locals);
+        let reach = forget_thread_views(state, future, anyone, range);
+        let (mut dropped, mut firsts) = (Bits::EMPTY, Bits::EMPTY);
+        for loc in (0..self.racy.len()).map(Loc) {
+            firsts.add(self.forget_messages(state, range(loc), &reach, anyone, &mut dropped));
+        }
+        if !dropped.is_empty() {
+            state.each_timemap(|timemap| *timemap = *timemap & !firsts);
+            state.remove(dropped);
+            for message in state.memory.iter_mut().filter(|message| message.owner.is_none()) {
+                message.view.take_if(|view| view.rlx.is_empty());
+            }
+        }
+    }
+
+    /// Clears or marks as `dropped` the messages to one location. Gives the first that stays.
+    fn forget_messages<const W: usize>(
+        &self,
+        state: &mut State<W>,
+        range: std::ops::Range<usize>,
+        reach: &Reach<W>,
+        anyone: May,
+        dropped: &mut Bits<W>,
+    ) -> usize {
+        let (loc, own) = (state.memory[range.start].loc, Bits::range(range.clone()));
+        let last = range.clone().rfind(|&index| state.memory[index].value.is_some()).unwrap_or(range.start);
+        let first = range.clone().find(|&index| reach.accessed.contains(index)).unwrap_or(last);
+        for index in range {
+            let next =
+                state.following(index).filter(|next| next.owner.is_none() && next.value.is_some()).map(|next| next.gap);
+            let message = &mut state.memory[index];
+            if message.owner.is_none() && index != first && !reach.accessed.contains(index) {
+                dropped.add(index);
+                continue;
+            }
+            let is_read = message.owner.is_some()
+                || reach.loaded.contains(index)
+                || (reach.updated.contains(index) && next != Some(Gap::Attached))
+                || (index == last && self.observed[loc.0]);
+            let kept = if is_read && anyone.contains(May::ACQUIRE) { !own } else { Bits::EMPTY };
+            message.view =
+                message.view.map(|view| view & kept).filter(|view| message.owner.is_some() || !view.rlx.is_empty());
+            if index == first {
+                (message.gap, message.non_atomic) = (Gap::Open, false);
+            }
+            if !is_read && message.value.is_some() {
+                message.value = Some(Value::ZERO);
+                let is_redundant = next == Some(message.gap) && (message.gap == Gap::Attached || self.merges_gaps);
+                if is_redundant && index != first && !self.racy[loc.0] {
+                    dropped.add(index);
+                }
+            }
+        }
+        first
+    }
+}
+
+/// Whether an RMW could not fulfil some promise only because of the view that it would inherit. Then
+/// even a view that reaches no thread decides something.
+fn views_constrain_a_promise<const W: usize>(state: &State<W>) -> bool {
+    state.memory.windows(2).enumerate().any(|(index, pair)| match (&pair[0].view, &pair[1].view) {
+        (Some(inherited), Some(promised)) if pair[1].owner.is_some() && pair[1].gap == Gap::Attached => {
+            !inherited.le(&(*promised | View::both(state.singleton(index + 1))))
+        }
+        _ => false,
+    })
+}
+
+/// Keeps of each thread's views what it may still use or pass on.
+fn forget_thread_views<const W: usize>(
+    state: &mut State<W>,
+    future: &Future,
+    anyone: May,
+    range: impl Fn(Loc) -> std::ops::Range<usize>,
+) -> Reach<W> {
+    let State { locals, views, releases, sc, .. } = state;
+    let is_heard = anyone.contains(May::ACQUIRE);
+    let mut reach = Reach { accessed: Bits::EMPTY, loaded: Bits::EMPTY, updated: Bits::EMPTY };
+    for ((_, outlook), view) in future.all(locals).zip(views) {
+        let mut kept = if is_heard && outlook.may.contains(May::RELEASE) { !Bits::EMPTY } else { Bits::EMPTY };
+        for access in &outlook.accesses {
+            let range = range(access.loc);
+            let all = Bits::range(range.clone());
+            let visible = (view.cur.pln & all).last().map_or(all, |floor| Bits::range(floor..range.end));
+            kept |= all;
+            reach.accessed |= visible;
+            reach.loaded |= if access.uses.contains(Use::LOAD) { visible } else { Bits::EMPTY };
+            reach.updated |= if access.uses.contains(Use::UPDATE) { visible } else { Bits::EMPTY };
+        }
+        *view = ThreadView {
+            cur: view.cur & kept,
+            acq: if outlook.may.contains(May::ACQUIRE_FENCE) { (view.acq | view.cur) & kept } else { View::BOTTOM },
+            rel: if is_heard && outlook.may.contains(May::ATOMIC_WRITE) { view.rel } else { View::BOTTOM },
+        };
+    }
+    releases.retain(|((thread, loc), _)| is_heard && future.of(locals, *thread).may_use(*loc, Use::ATOMIC_WRITE));
+    if !anyone.contains(May::SC_FENCE) {
+        *sc = Bits::EMPTY;
+    }
+    reach
+}

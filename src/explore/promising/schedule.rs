@@ -1,0 +1,155 @@
+//! Which threads to move: the partial-order reduction.
+//!
+//! With views, the order of steps matters little. A write can go to any place in its location's order
+//! whenever it happens, and it only ever gives readers more to choose from. So one thread's next step
+//! can be moved to the front of every run, and taken *alone*. If it is a read, the runs in which it
+//! reads a message that does not exist yet are kept by one more successor, in which the thread has
+//! *declined* the present messages and waits.
+//!
+//! Promises spoil this in three ways, which [`Reduced::goes_alone`] tests for:
+//!
+//! 1. A thread with a promise open must stay consistent, which depends on when it moves.
+//! 2. A thread may have promised before its step, with a certification that takes the step differently.
+//! 3. A write that comes earlier may change the cap, or take the gap, that another's certification used.
+//!
+//! When no thread can go alone, all of them move, and only then are promises made.
+
+use super::reduced::{Node, Reduced};
+use crate::explore::future::{May, Outlook, Use};
+use crate::model::local::Action;
+use crate::model::promising::{Gap, State, Variant};
+use vouch_ir::Loc;
+
+pub(super) enum Schedule {
+    /// This thread takes its action. If it `may_wait`, it also declines.
+    Alone {
+        thread: usize,
+        action: Action,
+        may_wait: bool,
+    },
+    Everyone,
+    /// A thread waits for a message that cannot come. Whatever the others may still do, they also do
+    /// in a run in which it did not wait.
+    DeadEnd,
+}
+
+impl<const W: usize> Reduced<'_, W> {
+    pub(super) fn schedule(&self, node: &Node<W>) -> Schedule {
+        let state = &node.state;
+        let mut best = Schedule::Everyone;
+        for thread in self.rules().code.threads() {
+            let action = self.rules().code.action(&state.locals, thread);
+            let (mut may_wait, mut is_ready) = (false, !matches!(action, Action::Finished));
+            if let Action::Load { loc, .. } | Action::Update { loc, .. } = action {
+                may_wait = self.may_get_message(state, thread, loc) || self.may_be_stranded(state, thread);
+                is_ready = self.has_undeclined(node, thread, &action);
+                if !is_ready && !may_wait {
+                    return Schedule::DeadEnd;
+                }
+            }
+            if is_ready && (!may_wait || matches!(best, Schedule::Everyone)) && self.goes_alone(state, thread, &action)
+            {
+                best = Schedule::Alone { thread, action, may_wait };
+                if !may_wait {
+                    break;
+                }
+            }
+        }
+        best
+    }
+
+    /// Whether another thread may yet add a message to `loc`, or lower the view of one.
+    fn may_get_message(&self, state: &State<W>, thread: usize, loc: Loc) -> bool {
+        self.future().others(&state.locals, thread).any(|(other, outlook)| match outlook.access(loc) {
+            Some(access) if access.writes == 1 && self.speculates => !state.promises(other).any(|(_, promise)| {
+                promise.loc == loc
+                    && (promise.view.is_none()
+                        || (promise.gap != Gap::Attached && !access.uses.contains(Use::PLAIN_STORE)))
+            }),
+            Some(access) => access.writes > 0,
+            None => false,
+        })
+    }
+
+    /// Whether the thread may stop for good with a promise open, in a run that can be seen.
+    fn may_be_stranded(&self, state: &State<W>, thread: usize) -> bool {
+        self.rules().variant.promises_messages()
+            && self.future().of(&state.locals, thread).may.contains(May::BE_STRANDED)
+            && self.sees_unfinished(state)
+    }
+
+    /// Whether a run that does not finish may yet show a behaviour.
+    fn sees_unfinished(&self, state: &State<W>) -> bool {
+        let shown = if self.rules().variant.has_races() { May::FAULT | May::PRINT } else { May::FAULT };
+        self.may_race || self.future().anyone(&state.locals).intersects(shown)
+    }
+
+    fn has_undeclined(&self, node: &Node<W>, thread: usize, action: &Action) -> bool {
+        let (state, Some((loc, order))) = (&node.state, action.access()) else { return true };
+        state.readable(thread, loc, order).any(|(index, _)| node.admits(thread, Some(&state.memory[index])))
+            || (self.rules().variant == Variant::Psir && node.admits(thread, None) && state.is_racy(thread, loc, order))
+    }
+
+    fn goes_alone(&self, state: &State<W>, thread: usize, action: &Action) -> bool {
+        let commutes = match action {
+            // An endless loop, or a print, must not hide what the others do before it.
+            Action::Repeat | Action::Print(_) if self.sees_unfinished(state) => false,
+            _ if action.is_sc_fence() => {
+                !self.future().others(&state.locals, thread).any(|(_, other)| other.may.contains(May::SC_FENCE))
+            }
+            _ => true,
+        };
+        let spares_promises = || {
+            !state.has_promises(thread)
+                && !self.disturbs_by(state, thread, action)
+                && self.need_not_promise_before(state, thread, action)
+        };
+        commutes && (!self.speculates || spares_promises())
+    }
+
+    /// Whether `action` may spoil another thread's certification.
+    fn disturbs_by(&self, state: &State<W>, thread: usize, action: &Action) -> bool {
+        match *action {
+            Action::Store { loc, .. } => self.disturbs(state, thread, loc, Use::STORE),
+            Action::Update { loc, .. } => {
+                self.disturbs(state, thread, loc, Use::UPDATE)
+                    || state.memory[state.range(loc)].iter().any(|message| message.value.is_none())
+            }
+            _ => false,
+        }
+    }
+
+    /// A store changes the cap that an RMW reads; an RMW also takes the room that any write reserves.
+    fn disturbs(&self, state: &State<W>, thread: usize, loc: Loc, uses: Use) -> bool {
+        let spoilt = if uses.contains(Use::UPDATE) { Use::CERTIFY_WRITE } else { Use::CERTIFY_UPDATE };
+        uses.intersects(Use::WRITE)
+            && self.future().others(&state.locals, thread).any(|(_, other)| other.may_use(loc, spoilt))
+    }
+
+    /// Whether the thread's writes, taken early, may spoil another thread's certification.
+    pub(super) fn may_disturb(&self, state: &State<W>, thread: usize, outlook: &Outlook) -> bool {
+        outlook.accesses.iter().any(|access| self.disturbs(state, thread, access.loc, access.uses))
+    }
+
+    /// Whether all that the thread could promise before `action` it can promise, or simply do, after it.
+    fn need_not_promise_before(&self, state: &State<W>, thread: usize, action: &Action) -> bool {
+        let outlook = self.future().of(&state.locals, thread);
+        let runs_straight = || !outlook.may.contains(May::WAIT_LATER) && !self.may_disturb(state, thread, outlook);
+        // The certification and the real run then take the step in the same way.
+        let is_determined = |loc: Loc| {
+            let visible = state.from(&state.views[thread].cur.pln, loc);
+            visible.len() == 1
+                && !self.future().others(&state.locals, thread).any(|(_, other)| other.may_use(loc, Use::WRITE))
+        };
+        !outlook.may.contains(May::PROMISE)
+            || match action {
+                Action::Finished | Action::Repeat | Action::Fence(_) | Action::Print(_) => true,
+                Action::Choose { .. } => runs_straight(),
+                Action::Store { loc, .. } => {
+                    !outlook.may_use(*loc, Use::AGAIN) || is_determined(*loc) || runs_straight()
+                }
+                Action::Load { loc, .. } => is_determined(*loc) || runs_straight(),
+                Action::Update { .. } => runs_straight(),
+            }
+    }
+}

@@ -1,0 +1,60 @@
+//! Sequential consistency, with one reduction: an action that commutes with all that the other threads
+//! may still do is taken alone.
+
+use super::Limits;
+use super::engine::Machines;
+use super::future::{Future, May, Promises, Use};
+use crate::model::local::{Action, Code};
+use crate::model::sc::{Sc, State};
+use crate::model::{Machine, Successors};
+use vouch_ir::Program;
+
+pub(super) struct Interleavings;
+
+impl Machines for Interleavings {
+    fn plain<'p, const W: usize>(&'p self, program: &'p Program, _: &'p Limits) -> impl Machine {
+        Sc(Code::new(program))
+    }
+
+    fn reduced<'p, const W: usize>(&'p self, program: &'p Program, _: &'p Limits, _: bool) -> impl Machine {
+        let code = Code::new(program);
+        Reduced { future: Future::new(&code, Promises::None), rules: Sc(code) }
+    }
+}
+
+struct Reduced<'p> {
+    rules: Sc<'p>,
+    future: Future,
+}
+
+impl Reduced<'_> {
+    fn commutes(&self, state: &State, thread: usize) -> bool {
+        let others = || self.future.others(&state.locals, thread);
+        match self.rules.0.action(&state.locals, thread) {
+            Action::Finished => false,
+            Action::Choose { .. } | Action::Fence(_) => true,
+            // An endless loop must not keep the others from reaching undefined behaviour.
+            Action::Repeat => !others().any(|(_, other)| other.may.contains(May::FAULT)),
+            Action::Print(_) => !others().any(|(_, other)| other.may.intersects(May::PRINT | May::FAULT)),
+            Action::Load { loc, .. } => !others().any(|(_, other)| other.may_use(loc, Use::WRITE)),
+            Action::Store { loc, .. } | Action::Update { loc, .. } => {
+                !others().any(|(_, other)| other.access(loc).is_some())
+            }
+        }
+    }
+}
+
+impl Machine for Reduced<'_> {
+    type State = State;
+
+    fn initial(&self) -> State {
+        self.rules.initial()
+    }
+
+    fn expand(&self, state: &State, out: &mut Successors<State>) {
+        match self.rules.0.threads().find(|&thread| self.commutes(state, thread)) {
+            Some(thread) => self.rules.thread_steps(state, thread, out),
+            None => self.rules.expand(state, out),
+        }
+    }
+}

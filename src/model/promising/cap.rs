@@ -1,0 +1,58 @@
+//! `Memory.cap`: the memory against which a thread certifies its promises.
+
+use super::{Gap, Message, Rules, State, Variant, View};
+use crate::model::{Bits, Stamp};
+use vouch_ir::Loc;
+
+impl Rules<'_> {
+    /// The state in which a certification of `thread` starts, with a cap on each of `locations`.
+    ///
+    /// Every gap is filled. PS 2.0's cap repeats the last value with the greatest view, and is left out
+    /// after the thread's own reservation; PS-IR's is a reservation. The thread runs alone, so it loses
+    /// nothing by cancelling its reservations at once, which leaves their room free.
+    pub fn capped<const W: usize>(
+        &self,
+        mut capped: State<W>,
+        thread: usize,
+        locations: impl Iterator<Item = Loc>,
+    ) -> State<W> {
+        capped.clock = Stamp::CERTIFICATION;
+        for message in capped.memory.iter_mut().filter(|message| message.gap == Gap::Open) {
+            message.gap = Gap::Filled;
+        }
+        for loc in locations {
+            let end = capped.range(loc).end;
+            if self.variant == Variant::Psir {
+                capped.insert(end, Message::new(loc, None, Gap::Attached, Stamp::CAP));
+            } else if !capped.memory[end - 1].is_reservation_of(thread) {
+                capped.insert(end, Message::new(loc, Some(capped.latest_value(loc)), Gap::Attached, Stamp::CAP));
+            }
+        }
+        if self.variant != Variant::Psir {
+            let greatest = View::both(capped.reaching(|message| message.stamp != Stamp::CAP));
+            capped
+                .memory
+                .iter_mut()
+                .filter(|message| message.stamp == Stamp::CAP)
+                .for_each(|cap| cap.view = Some(greatest));
+        }
+        while let Some(index) = { capped.reservations(thread).next_back() } {
+            capped.free(index);
+        }
+        capped
+    }
+}
+
+impl<const W: usize> State<W> {
+    /// Makes the SC timemap maximal, as it is during a certification. No promise survives an SC fence then.
+    pub fn raise_sc(&mut self) {
+        self.sc = self.reaching(|_| true);
+    }
+
+    /// The least timemap that has reached each concrete message that `counts`.
+    fn reaching(&self, counts: impl Fn(&Message<W>) -> bool) -> Bits<W> {
+        let reached =
+            (0..self.memory.len()).filter(|&index| self.memory[index].value.is_some() && counts(&self.memory[index]));
+        reached.fold(Bits::EMPTY, |timemap, index| timemap | self.singleton(index))
+    }
+}
