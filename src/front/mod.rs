@@ -37,10 +37,11 @@ impl Source {
 
     /// The pair of this file's program and that of `target`.
     pub fn pair_with(&self, target: &Source) -> Result<Pair, Error> {
-        if (self.format(), target.format()) == (Format::Vch, Format::Vch) {
-            return vouch_ir::parse_pair(self.text(), target.text())
-                .map_err(|(side, why)| [self, target][side].error(why));
-        }
-        Pair::new(self.program()?, target.program()?).map_err(|why| target.error(why))
+        let parse = match (self.format(), target.format()) {
+            (Format::Vch, Format::Vch) => vouch_ir::parse_pair,
+            (Format::CLitmus, Format::CLitmus) => litmus::parse_c_pair,
+            _ => return Pair::new(self.program()?, target.program()?).map_err(|why| target.error(why)),
+        };
+        parse(self.text(), target.text()).map_err(|(side, why)| [self, target][side].error(why))
     }
 }
