@@ -8,7 +8,7 @@ use super::{Judgement, Method, Models};
 use crate::explore::{self, Behaviour, Bounds, Exploration, Snapshot, Step};
 use crate::front::Format;
 use crate::{Error, Limits, Source, model};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::collections::BTreeMap;
 use std::time::Duration;
 use vouch_ir::{Diagnostic, Model, Pair, Program, Span};
@@ -20,14 +20,11 @@ const NEAREST: usize = 3;
 const GRACE: Duration = Duration::from_millis(500);
 
 /// A run of a target that its source cannot match, with both programs.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Witness {
-    #[serde(flatten)]
     stored: Stored,
-    #[serde(skip)]
     pair: Pair,
     /// The target as its model runs it.
-    #[serde(skip)]
     running: Program,
 }
 
@@ -51,6 +48,18 @@ struct Stored {
     /// The text of those lines, if the user's file is not `.vch`.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     quotes: BTreeMap<String, String>,
+}
+
+impl Serialize for Witness {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.stored.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Witness {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Witness::open(Stored::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
 }
 
 impl Witness {

@@ -152,7 +152,10 @@ impl<'p> Walker<'p> {
             } else if matches!(action, Action::Choose { sampled: true, .. }) {
                 walk.bounds.hit(sampled_freeze());
             }
-            self.moves(&point.state, thread, &action, mode, |Move { mut state, event, rounds }| {
+            let mut moves = Vec::new();
+            self.moves(&point.state, thread, &action, mode, |next| moves.push(next));
+            // The oldest message is tried first, so that a certification reads a cap only if it must.
+            for Move { mut state, event, rounds } in moves.into_iter().rev() {
                 let needs = self.needs(&point.needs, &action, event.as_ref(), &mut state);
                 self.forgetter.forget(&mut state, &self.future);
                 let mut step = point.step;
@@ -163,7 +166,7 @@ impl<'p> Walker<'p> {
                 let wrote = written.filter(|_| action.access().is_some_and(|(_, order)| !order.releases()));
                 let next = Point { state, needs, rounds: point.rounds + rounds, wrote, step };
                 pending.entry((next.needs.len(), next.rounds)).or_default().push(next);
-            });
+            }
         }
         walk
     }
