@@ -1,13 +1,126 @@
 //! `vouch audit`
 
-use super::Exit;
+use super::{Exit, console, flags, inputs};
+use crate::hardware::Mapping;
+use crate::hardware::audit::{self, Audit, Minimisation, Subject};
+use crate::{Error, Source};
+use serde::Serialize;
+use std::path::{Path, PathBuf};
+use vouch_ir::Model;
 
-/// Not built yet
+const EXAMPLES: &str = "\
+Examples:
+  vouch audit examples/audit/rp.vch --model ps1 --mapping armv8-c11
+  vouch audit --model psir --mapping armv8-psir
+  vouch audit --mapping armv8-ps1 --minimise";
+
+/// Decide whether the hardware's behaviours, under a mapping, are ones that the model allows
 #[derive(clap::Args)]
-pub(super) struct Args {}
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// .vch or C litmus files, or folders of them [default: a built-in suite that uses every row]
+    files: Vec<PathBuf>,
+    /// A built-in mapping, or a TOML file
+    #[arg(long, value_name = "NAME|FILE", required_unless_present_any = ["list_mappings", "show"])]
+    mapping: Option<String>,
+    /// The source's model [default: by a program's accesses; for the suite, what the mapping is proved for, or ps2]
+    #[arg(long)]
+    model: Option<Model>,
+    /// Also try each weakening of each barrier, ordering and fake dependency
+    #[arg(long, alias = "minimize")]
+    minimise: bool,
+    /// Exit with 0 on `bounded`
+    #[arg(long)]
+    allow_bounded: bool,
+    /// List the built-in mappings, and audit nothing
+    #[arg(long, conflicts_with_all = ["files", "mapping", "show"])]
+    list_mappings: bool,
+    /// Print the suite's program of this name, and audit nothing
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["files", "mapping"])]
+    show: Option<String>,
+    /// Print one JSON object for each file, or one for the suite
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    search: flags::Search,
+}
+
+/// The suite's one object.
+#[derive(Serialize)]
+struct Report<'a> {
+    #[serde(flatten)]
+    audit: &'a Audit,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    weakenings: Option<&'a [audit::Trial]>,
+}
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        anyhow::bail!("this command is not built yet")
+        match (&self.mapping, &self.show) {
+            (Some(name), _) if self.files.is_empty() => self.audit_suite(&Mapping::find(name)?),
+            (Some(name), _) => self.audit_files(&Mapping::find(name)?),
+            (None, Some(name)) => {
+                let text = audit::suite_program(name)?.to_string();
+                self.print(&serde_json::json!({"name": name, "program": text}), &text).and(Ok(Exit::Success))
+            }
+            (None, None) => self.list_mappings(),
+        }
     }
+
+    fn print(&self, object: &impl Serialize, text: impl std::fmt::Display) -> anyhow::Result<()> {
+        if self.json { console::print_json(object) } else { console::print(text) }
+    }
+
+    fn audit_suite(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
+        let model = self.model.or(mapping.proved_for().first().copied()).unwrap_or(Model::Ps2);
+        let limits = self.search.limits();
+        let suite = audit::suite(model, &limits)?;
+        let audit = suite.audit(mapping, &limits)?;
+        let table = self.minimise.then(|| audit::minimise(&suite.subjects, mapping, &limits));
+        let report = Report { audit: &audit, weakenings: table.as_ref().map(|table| &table.weakenings[..]) };
+        self.print(&report, table.as_ref().map_or_else(|| audit.to_string(), |table| format!("{audit}\n{table}")))?;
+        Ok(Exit::of(audit.verdict, self.allow_bounded).max(exit_of(table.as_ref())))
+    }
+
+    fn audit_files(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
+        let (mut exit, mut subjects) = (Exit::Success, Vec::new());
+        for path in inputs::expand(&self.files, inputs::PROGRAMS)? {
+            exit = exit.max(match self.audit_file(&path, mapping) {
+                Ok((subject, audit)) => {
+                    subjects.extend(self.minimise.then_some(subject));
+                    self.print(&audit, &audit)?;
+                    Exit::of(audit.verdict, self.allow_bounded)
+                }
+                Err(error) => console::fail(error),
+            });
+        }
+        let table = self.minimise.then(|| audit::minimise(&subjects, mapping, &self.search.limits()));
+        table.iter().try_for_each(|table| self.print(table, format_args!("\n{table}")))?;
+        Ok(exit.max(exit_of(table.as_ref())))
+    }
+
+    fn audit_file(&self, path: &Path, mapping: &Mapping) -> Result<(Subject, Audit), Error> {
+        let (source, limits) = (Source::read(path)?, self.search.limits());
+        let program = source.program()?;
+        let model = self.model.unwrap_or_else(|| Model::default_for([&program]));
+        let subject =
+            Subject::new(source.name().to_owned(), program, model, &limits).map_err(|error| source.blame(error))?;
+        subject.audit(mapping, &limits).map(|audit| (subject, audit))
+    }
+
+    fn list_mappings(&self) -> anyhow::Result<Exit> {
+        for mapping in Mapping::all()? {
+            let (name, architecture, standing) = (mapping.name(), mapping.architecture(), mapping.standing());
+            let object = serde_json::json!({
+                "mapping": name, "architecture": architecture, "proved_for": mapping.proved_for(), "standing": standing
+            });
+            self.print(&object, format_args!("{name:19}{architecture:9}{standing}\n"))?;
+        }
+        Ok(Exit::Success)
+    }
+}
+
+/// A weakening that is needed is an answer, and not a failure.
+fn exit_of(table: Option<&Minimisation>) -> Exit {
+    if table.is_none_or(Minimisation::is_complete) { Exit::Success } else { Exit::Undecided }
 }

@@ -1,9 +1,28 @@
 //! Instruction sets, their memory models, mappings and the audit.
+//!
+//! Litmus files are read into one [machine language](code), and programs are [compiled](compile) to
+//! it by a [`Mapping`]. The [`search`] finds that code's executions under a [`model`], and the
+//! [`audit`] compares their behaviours with the source's.
 
-use crate::{Error, Limits, Run, Source};
-use vouch_ir::Model;
+mod assembler;
+pub(crate) mod audit;
+mod code;
+mod compile;
+mod engine;
+mod execution;
+mod listing;
+mod litmus;
+mod mapping;
+mod model;
+mod run;
+mod search;
 
-/// Lists the behaviours of an assembly litmus test; by default, under its architecture's model.
-pub(crate) fn run_litmus(_source: &Source, _model: Option<Model>, _limits: &Limits) -> Result<Run, Error> {
-    Err(Error::Usage("assembly litmus tests are not read yet".into()))
-}
+pub use code::Architecture;
+pub(crate) use code::{Acquire, Barrier, Release};
+pub(crate) use compile::{Flat, check_expressible, flatten, used_results};
+pub(crate) use engine::Armv8;
+pub(crate) use execution::describe;
+pub(crate) use listing::litmus_file;
+pub use mapping::Mapping;
+pub(crate) use mapping::{Access, Guard, Operation, Row};
+pub(crate) use run::{run_litmus, x86_program};

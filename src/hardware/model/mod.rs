@@ -1,0 +1,33 @@
+//! The hardware models.
+//!
+//! Each is multi-copy atomic, so each has the same three [axioms]. They differ only in which of one
+//! thread's accesses stay in order, which is the subject of [`local`].
+
+pub(super) mod axioms;
+mod local;
+mod set;
+
+pub(super) use local::{Access, Flow, History, Kind, Placed};
+pub(super) use set::Set;
+
+use vouch_ir::Model;
+
+/// Which accesses of a thread stay in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rules {
+    /// Armv8, with strong stores where the code has them.
+    Arm,
+    Tso,
+    Sc,
+}
+
+impl Rules {
+    pub fn of(model: Model) -> Option<Rules> {
+        match model {
+            Model::Armv8 | Model::Armv8s => Some(Rules::Arm),
+            Model::Tso => Some(Rules::Tso),
+            Model::Sc => Some(Rules::Sc),
+            _ => None,
+        }
+    }
+}
