@@ -1,7 +1,9 @@
 //! Users' files, and their translation to the IR.
 
+mod cursor;
 pub(crate) mod foreign;
 pub(crate) mod litmus;
+mod names;
 mod source;
 
 pub(crate) use source::Format;

@@ -117,13 +117,15 @@ impl Source {
 
     /// Whether the file looks like a whole pair, even if it does not parse.
     pub(crate) fn holds_both_sides(&self) -> bool {
-        let has = |comment: &str, mark: &str| {
-            self.text.lines().any(|line| line.split(comment).next().is_some_and(|code| code.contains(mark)))
+        let defines = |keyword: &str, name: &str| {
+            self.text.lines().any(|line| line.trim_start().starts_with(keyword) && line.contains(name))
         };
         match self.format() {
-            Format::Vch => has("//", "=>"),
-            Format::Llvm => has(";", "@src(") && has(";", "@tgt("),
-            Format::Clif => has(";", "%src(") && has(";", "%tgt("),
+            Format::Vch => {
+                self.text.lines().any(|line| line.split("//").next().is_some_and(|code| code.contains("=>")))
+            }
+            Format::Llvm => defines("define ", "@src") && defines("define ", "@tgt"),
+            Format::Clif => defines("function ", "%src") && defines("function ", "%tgt"),
             Format::CLitmus | Format::AssemblyLitmus => false,
         }
     }

@@ -10,7 +10,8 @@ use super::side::Side;
 use super::{Refusal, lower, unsupported};
 use itertools::Itertools;
 use std::collections::BTreeSet;
-use vouch_ir::{Observed, Pair, Program, Span};
+use std::mem::discriminant;
+use vouch_ir::{Observed, Pair, Program, Reg, Span, Thread};
 
 const MOST_ALIASINGS: usize = 64;
 
@@ -49,7 +50,9 @@ impl<'f> Comparison<'f> {
             return unsupported(Span::NONE, "atomic operations with different `syncscope` or `!mmra`");
         }
         let changed = |ours: &&Object| {
-            let differs = |theirs: &Object| ours.size != theirs.size || ours.is_private() != theirs.is_private();
+            let differs = |theirs: &Object| {
+                ours.size != theirs.size || discriminant(&ours.storage) != discriminant(&theirs.storage)
+            };
             matches!(ours.base, Base::Global(_)) && target.object(&ours.base).is_some_and(differs)
         };
         if let Some(object) = source.objects.iter().find(changed) {
@@ -122,16 +125,19 @@ impl<'f> Comparison<'f> {
             Ok(program)
         };
         let (source, target) = (fragment(0, &self.source, reading.source)?, fragment(1, &self.target, reading.target)?);
-        let pair = Pair::new(source, target).map_err(|why| (1, Refusal::Unsupported(why)))?;
+        let valid = source.validate().and(target.validate()).and_then(|()| Pair::new(source, target));
+        let pair = valid.map_err(|why| (1, Refusal::Unsupported(why)))?;
         Ok(Translation { pair, approximations })
     }
 
     /// Whether the two are the same code. Each bias blurs some distinction that the other keeps.
     pub fn is_unchanged(&self) -> bool {
-        [Bias::Fewer, Bias::More].into_iter().all(|bias| {
-            let reading = Reading { source: bias, target: bias, setting: Setting::General };
-            self.translate(&Aliasing::default(), reading, false).is_ok_and(|t| t.pair.source == t.pair.target)
-        })
+        let copies_alike = self.source.function.copies_coarsely == self.target.function.copies_coarsely;
+        copies_alike
+            && [Bias::Fewer, Bias::More].into_iter().all(|bias| {
+                let reading = Reading { source: bias, target: bias, setting: Setting::General };
+                self.translate(&Aliasing::default(), reading, false).is_ok_and(|t| is_same_code(&t.pair))
+            })
     }
 
     /// What the target promises that its source does not, and that no fragment checks.
@@ -165,7 +171,7 @@ impl<'f> Comparison<'f> {
         let cells = Cells::new(aliasing, &self.footprints);
         let scopes = source.scopes.union(&target.scopes).filter(|scope| !scope.is_empty());
         let mut gaps = scopes.map(|scope| format!("every thread is taken to be within {scope}")).collect_vec();
-        gaps.extend(target.doubts.difference(&source.doubts).cloned());
+        gaps.extend(self.coarse_copy().map(String::from));
         if self.source.volatile_words() + self.target.volatile_words() > 0
             && (pair.source.has_loop() || pair.target.has_loop())
         {
@@ -189,15 +195,30 @@ impl<'f> Comparison<'f> {
     /// Why a refutation of the fragments may not be one of the functions, if there is a reason.
     pub fn doubt(&self) -> Option<String> {
         let (source, target) = (self.source.function, self.target.function);
-        let dropped = |object: &&Object| {
-            object.storage == Storage::Internal
-                && target.object(&object.base).is_none_or(|o| o.storage != object.storage)
-        };
+        let dropped = |object: &&Object| object.storage == Storage::Internal && target.object(&object.base).is_none();
         let dropped = source.objects.iter().find(dropped).map(|object| {
             format!("`{}` is internal, and the rest of its module may justify dropping it", source.name(object.pointer))
         });
         let inbounds = self.source.origins.computes_with_inbounds(source);
         let inbounds = inbounds.then(|| "the source computes with an address that `inbounds` may make poison".into());
-        source.doubts.first().cloned().or(dropped).or(inbounds)
+        source.doubt.or(self.coarse_copy()).map(String::from).or(dropped).or(inbounds)
     }
+
+    fn coarse_copy(&self) -> Option<&'static str> {
+        let either = self.source.function.copies_coarsely || self.target.function.copies_coarsely;
+        either.then_some("a `memcpy` is taken to spread poison within each word")
+    }
+}
+
+/// Registers are numbered in order of appearance, so only the names of inputs and outputs matter.
+fn is_same_code(Pair { source, target, .. }: &Pair) -> bool {
+    let signature = |program: &Program| {
+        let name = |thread: &Thread, reg: Reg| (reg, thread.registers[reg.0].clone());
+        let ends = |thread: &Thread| {
+            let inputs = thread.live_registers(program.outputs(0)).swap_remove(0);
+            inputs.iter().chain(program.outputs(0)).map(|reg| name(thread, reg)).collect_vec()
+        };
+        program.threads.iter().flat_map(ends).collect_vec()
+    };
+    source.ops().eq(target.ops()) && signature(source) == signature(target)
 }

@@ -30,8 +30,12 @@ pub(crate) struct Function {
     pub scopes: BTreeSet<String>,
     /// Promises that are not modelled. A target that makes one which its source does not is not certified.
     pub claims: BTreeSet<String>,
-    /// Why the translation may lack a behaviour that the function has.
-    pub doubts: BTreeSet<String>,
+    /// Why a refutation of its translation may not be one of the function.
+    pub doubt: Option<&'static str>,
+    /// Whether it copies several bytes as one value, which spreads poison among them.
+    pub copies_coarsely: bool,
+    /// Whether its arguments and what it reads may be poison.
+    pub has_poison: bool,
 }
 
 /// Which endless loops are undefined behaviour.
@@ -176,7 +180,9 @@ impl Function {
             progress: Progress::None,
             scopes: BTreeSet::new(),
             claims: BTreeSet::new(),
-            doubts: BTreeSet::new(),
+            doubt: None,
+            copies_coarsely: false,
+            has_poison: false,
         }
     }
 
@@ -199,6 +205,15 @@ impl Function {
 
     pub fn object(&self, base: &Base) -> Option<&Object> {
         self.objects.iter().find(|object| object.base == *base)
+    }
+
+    /// The pointer to `base`, which is called `name` and which `object` describes if it is new.
+    pub fn pointer_to(&mut self, base: Base, name: &str, object: impl FnOnce(Base, Reg) -> Object) -> Reg {
+        self.object(&base).map(|known| known.pointer).unwrap_or_else(|| {
+            let pointer = self.value(name);
+            self.objects.push(object(base, pointer));
+            pointer
+        })
     }
 
     /// The blocks that can be reached, in reverse postorder: only a loop jumps backwards in it.

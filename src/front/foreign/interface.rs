@@ -6,7 +6,7 @@ use super::comparison::Comparison;
 use super::function::{Action, Base, Object, Storage};
 use super::reading::Setting;
 use super::side::Side;
-use crate::front::litmus::Names;
+use crate::front::names::Names;
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{Var, Variable};
 

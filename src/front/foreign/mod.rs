@@ -18,11 +18,11 @@ mod side;
 
 pub(crate) use aliasing::Aliasing;
 pub(crate) use comparison::{Comparison, Translation};
-pub(crate) use function::Function;
 pub(crate) use reading::Reading;
 
 use super::{Format, Source};
 use crate::Error;
+use function::Function;
 use vouch_ir::{Diagnostic, Span};
 
 /// Why a function cannot be judged.

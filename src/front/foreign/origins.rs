@@ -30,7 +30,7 @@ pub(super) struct Origin {
     spots: BTreeSet<Spot>,
     widened: bool,
     /// It may be based on null.
-    null: bool,
+    pub null: bool,
     /// It may be some other number, such as one read from memory.
     number: bool,
     /// An `inbounds` step may have moved it.

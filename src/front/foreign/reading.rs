@@ -42,6 +42,8 @@ impl Reading {
     pub const PROVING: Reading = Reading { source: Bias::Fewer, target: Bias::More, setting: Setting::General };
     /// What fails under this reading really fails.
     pub const REFUTING: Reading = Reading { source: Bias::More, target: Bias::Fewer, setting: Setting::Particular };
+    /// Has every access that any reading has, and no `na` one that the function lacks. It picks the default model.
+    pub const TYPICAL: Reading = Reading { source: Bias::Fewer, target: Bias::Fewer, setting: Setting::General };
     /// Treats both sides alike, and so settles nothing; it shows whether anything else is amiss.
     pub const EVEN: Reading = Reading { source: Bias::Fewer, target: Bias::Fewer, setting: Setting::Particular };
 }

@@ -3,7 +3,7 @@
 //! `(* *)`, `/* */` and `//` are comments. The body of a C thread is the one place where `(*` is
 //! code, as in `if (*x)`.
 
-use super::cursor::{Kind, Token, Tokens};
+use crate::front::cursor::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, Span};
 
 /// A litmus file whose header has been read.

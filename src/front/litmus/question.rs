@@ -3,8 +3,8 @@
 //! Chains of `/\` and `\/` become balanced trees, so that a condition which lists thousands of
 //! states stays shallow.
 
-use super::cursor::{Kind, Token, Tokens};
 use super::state::{Literal, Place};
+use crate::front::cursor::{Kind, Token, Tokens};
 use vouch_ir::{
     BinaryOp, Condition, Diagnostic, Expr, Observation, Observed, Predicate, Quantifier, Reg, UnaryOp, limits,
 };

@@ -45,13 +45,9 @@ impl Translator<'_> {
             (InstructionData::StackAddr { stack_slot, offset, .. }, [result]) => {
                 let size = self.clif.sized_stack_slots[stack_slot].size.into();
                 let object = |base, pointer| Object::new(base, pointer, Storage::Stack).sized(size);
-                self.point(
-                    *result,
-                    Base::Stack(stack_slot.as_u32() as usize),
-                    stack_slot.to_string(),
-                    offset.into(),
-                    object,
-                );
+                let base = Base::Stack(stack_slot.as_u32() as usize);
+                let pointer = self.function.pointer_to(base, &stack_slot.to_string(), object);
+                self.point(*result, pointer, offset.into());
             }
             (InstructionData::UnaryGlobalValue { opcode: Opcode::SymbolValue, global_value }, [result]) => {
                 let GlobalValueData::Symbol { name, offset, .. } = &self.clif.global_values[global_value] else {
@@ -60,7 +56,8 @@ impl Translator<'_> {
                 let name = name.display(Some(&self.clif.params)).to_string();
                 let object =
                     |base, pointer| Object { allocated: SYMBOL_BYTES, ..Object::new(base, pointer, Storage::Shared) };
-                self.point(*result, Base::Global(name.clone()), name, offset.bits(), object);
+                let pointer = self.function.pointer_to(Base::Global(name.clone()), &name, object);
+                self.point(*result, pointer, offset.bits());
             }
             (InstructionData::Binary { opcode, args }, [result]) if self.pointers.contains(result) => {
                 let (base, scale) =
@@ -81,20 +78,7 @@ impl Translator<'_> {
         Ok(true)
     }
 
-    /// Makes `result` point `offset` bytes into `base`, which `object` describes if it is new.
-    fn point(
-        &mut self,
-        result: Value,
-        base: Base,
-        name: String,
-        offset: i64,
-        object: impl FnOnce(Base, Reg) -> Object,
-    ) {
-        let pointer = self.function.object(&base).map(|known| known.pointer).unwrap_or_else(|| {
-            let pointer = self.function.value(name);
-            self.function.objects.push(object(base, pointer));
-            pointer
-        });
+    fn point(&mut self, result: Value, pointer: Reg, offset: i64) {
         let dst = self.value(result);
         self.push(Action::Offset { dst, base: pointer.into(), index: offset.into(), scale: 1, inbounds: false });
     }

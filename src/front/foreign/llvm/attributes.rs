@@ -4,9 +4,9 @@ use super::Read;
 use super::lexer::{group, is_keyword};
 use super::module::Module;
 use super::types::starts_type;
+use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::function::Progress;
 use crate::front::foreign::unsupported;
-use crate::front::litmus::{Kind, Token, Tokens};
 use itertools::Itertools;
 
 /// These concern code generation, linking, or calls and unwinding, none of which a function that is
@@ -33,7 +33,7 @@ pub(super) fn starts_value(word: &str) -> bool {
 }
 
 /// Whether some memory may be read, and whether it may be written.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Permission {
     pub read: bool,
     pub write: bool,
@@ -53,7 +53,7 @@ impl Permission {
 }
 
 /// What is promised of one value.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Promises {
     pub noundef: bool,
     pub nonnull: bool,
@@ -75,6 +75,7 @@ pub(super) struct Traits {
     pub internal: bool,
     pub noreturn: bool,
     pub nosync: bool,
+    pub null_is_valid: bool,
     pub progress: Option<Progress>,
     pub arguments: Permission,
     pub globals: Permission,
@@ -161,6 +162,7 @@ impl Traits {
     fn add(&mut self, attribute: &Attribute<'_>) -> Read {
         match attribute.name.text {
             "noreturn" => self.noreturn = true,
+            "null_pointer_is_valid" => self.null_is_valid = true,
             "nosync" => self.nosync = true,
             "mustprogress" => self.progress = self.progress.max(Some(Progress::Quiet)),
             "willreturn" => self.progress = Some(Progress::All),

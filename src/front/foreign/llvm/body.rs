@@ -8,10 +8,11 @@ use super::lexer::skip_line;
 use super::module::Module;
 use super::operand::Local;
 use super::slots;
+use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::arithmetic::Width;
 use crate::front::foreign::function::{Action, Base, Block, Exit, Function, Object, Progress, Storage};
+use crate::front::foreign::origins::Origins;
 use crate::front::foreign::unsupported;
-use crate::front::litmus::{Kind, Token, Tokens};
 use std::collections::{BTreeMap, HashMap};
 use vouch_ir::{Diagnostic, Expr, Reg, Span};
 
@@ -73,6 +74,7 @@ pub(super) fn function<'a>(module: &Module<'a>, tokens: Tokens<'a>) -> Read<Func
         steps: 0,
     };
     body.function.blocks.push(Block { steps: Vec::new(), exit: Exit::jump(1), exit_span: span });
+    body.function.has_poison = true;
     body.header()?;
     body.tokens.expect("{")?;
     while body.block == 0 || !body.tokens.eat("}") {
@@ -82,6 +84,7 @@ pub(super) fn function<'a>(module: &Module<'a>, tokens: Tokens<'a>) -> Read<Func
     body.connect_phis()?;
     body.apply_traits();
     slots::promote(&mut body.function);
+    body.check_null()?;
     Ok(body.function)
 }
 
@@ -226,10 +229,22 @@ impl<'a> Body<'_, 'a> {
         self.function.check_size(moves, self.span)
     }
 
+    /// Where null is valid, only an access that names it is followed there.
+    fn check_null(&self) -> Read {
+        let Some(origins) = self.traits.null_is_valid.then(|| Origins::new(&self.function)) else { return Ok(()) };
+        match self.function.accesses().find(|(access, _)| origins.of(&access.pointer).null) {
+            Some((_, span)) => unsupported(span, "a pointer that may be null, under `null_pointer_is_valid`"),
+            None => Ok(()),
+        }
+    }
+
     fn apply_traits(&mut self) {
         self.function.progress = self.traits.progress.unwrap_or(Progress::None);
         if self.traits.internal {
-            self.function.doubts.insert("the function is internal, and its callers may justify the change".into());
+            self.function.doubt = Some("the function is internal, and its callers may justify the change");
+        }
+        if self.traits.null_is_valid {
+            self.function.doubt = Some("`null_pointer_is_valid` lets an object lie at null");
         }
         for object in &mut self.function.objects {
             let permission = match (&object.base, &object.storage) {

@@ -1,6 +1,7 @@
 //! Terminators and `phi`. A branch on poison is undefined behaviour.
 
 use super::Read;
+use super::attributes::Promises;
 use super::body::{Body, Phi};
 use crate::front::foreign::arithmetic::{Width, defined, op};
 use crate::front::foreign::function::{Action, Edge, Exit};
@@ -33,10 +34,11 @@ impl Body<'_, '_> {
         if widths != self.function.results {
             return Err(Diagnostic::new(self.span, "this is not the type that the function returns").into());
         }
-        for (value, width) in values.iter_mut().zip(widths) {
+        let promises = self.result.clone();
+        for (value, width) in values.iter_mut().zip(widths).filter(|_| promises != Promises::default()) {
             let dst = self.function.value("returned");
             self.push(Action::copy(dst, std::mem::replace(value, dst.into())));
-            self.promise(dst, width, &self.result.clone(), "the result");
+            self.promise(dst, width, &promises, "the result");
         }
         if let (Some(argument), Some(value)) = (self.returned, values.first()) {
             self.push(Action::Doubtful {

@@ -5,9 +5,9 @@ use super::Read;
 use super::lexer::{group, is_keyword};
 use super::module::Module;
 use super::types::{Shape, Type, starts_type};
+use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::function::{Base, Object, Storage};
 use crate::front::foreign::unsupported;
-use crate::front::litmus::{Kind, Token, Tokens};
 use vouch_ir::Reg;
 
 const LARGEST_CONSTANT: usize = 1 << 16;

@@ -132,7 +132,7 @@ impl Body<'_, '_> {
         else {
             return unsupported(self.span, "a memory intrinsic whose length is not a constant");
         };
-        let align = if fills { to.align } else { to.align.min(from.align) };
+        let align = if fills { 8 } else { to.align.min(from.align) };
         let size = if unordered { *last } else { 1 << (length | align | 8).trailing_zeros() };
         let width = size
             .checked_mul(8)
@@ -160,11 +160,7 @@ impl Body<'_, '_> {
             });
         }
         offsets.zip(values).for_each(|(offset, value)| access(self, to, offset, Effect::Store { value }));
-        if !fills && !unordered && size > 1 {
-            self.function
-                .doubts
-                .insert(format!("a copy is taken to move {size} bytes at a time, so poison spreads among them"));
-        }
+        self.function.copies_coarsely |= !fills && !unordered && size > 1;
         Ok(())
     }
 }

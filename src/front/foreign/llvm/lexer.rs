@@ -1,6 +1,6 @@
 //! The tokens of textual LLVM IR. A name keeps its sigil: `%x`, `@"a b"`, `!0`, `#1`.
 
-use crate::front::litmus::{Kind, Token, Tokens};
+use crate::front::cursor::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, Span};
 
 pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Diagnostic> {

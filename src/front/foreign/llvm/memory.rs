@@ -152,7 +152,8 @@ impl Body<'_, '_> {
     fn access(&mut self, pointer: &Expr, ty: &Type, (offset, width): (i64, Width), manner: &Manner, effect: Effect) {
         let natural = if manner.order.is_some() { width.bytes() } else { ty.align };
         let align = manner.attachments.align.unwrap_or(natural).min(1 << offset.trailing_zeros().min(32));
-        let pointer = self.offset(pointer.clone(), offset.into(), 1, false);
+        let base = if self.traits.null_is_valid && *pointer == Expr::int(0) { self.null() } else { pointer.clone() };
+        let pointer = self.offset(base, offset.into(), 1, false);
         self.push(Access {
             align,
             order: manner.order.unwrap_or(Ordering::Na),
@@ -161,6 +162,12 @@ impl Body<'_, '_> {
             tag: manner.attachments.tag.clone(),
             ..Access::new(pointer, width, effect)
         });
+    }
+
+    /// The object that lies at null.
+    fn null(&mut self) -> Expr {
+        let object = |base, pointer| Object::new(base, pointer, Storage::Shared);
+        self.function.pointer_to(Base::Global("null".into()), "null", object).into()
     }
 
     pub fn load(&mut self) -> Read {

@@ -3,7 +3,7 @@
 
 use super::lexer::{group, skip_line, tokens};
 use super::types::{Layout, Type};
-use crate::front::litmus::{Kind, Token, Tokens};
+use crate::front::cursor::{Kind, Token, Tokens};
 use std::cell::RefCell;
 use std::collections::HashMap;
 use vouch_ir::{Diagnostic, did_you_mean};

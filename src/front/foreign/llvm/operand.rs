@@ -4,10 +4,10 @@ use super::Read;
 use super::attributes::{Promises, starts_value};
 use super::body::Body;
 use super::types::{Shape, Type};
+use crate::front::cursor::{Kind, Token};
 use crate::front::foreign::arithmetic::{Sign, Width, defined, not, op, poison, poison_if};
 use crate::front::foreign::function::{Action, Base};
 use crate::front::foreign::unsupported;
-use crate::front::litmus::{Kind, Token};
 use vouch_ir::BinaryOp::{BitOr, Lt, Sub};
 use vouch_ir::{Diagnostic, Expr, Op, Reg, Span};
 

@@ -3,9 +3,9 @@
 use super::Read;
 use super::lexer::group;
 use super::module::Module;
+use crate::front::cursor::{Token, Tokens};
 use crate::front::foreign::arithmetic::Width;
 use crate::front::foreign::unsupported;
-use crate::front::litmus::{Token, Tokens};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use vouch_ir::Span;
@@ -43,7 +43,7 @@ pub(super) enum Shape {
 pub(super) struct Layout {
     pub big_endian: bool,
     pub pointer: Width,
-    /// The alignment in bytes of `i`, `f` or `p` with so many bits.
+    /// The alignment in bytes of `i`, `f`, `v` or `p` with so many bits.
     aligns: BTreeMap<(char, i64), i64>,
 }
 
@@ -59,6 +59,7 @@ impl Layout {
                 ("p" | "p0", _) => ('p', number()),
                 (_, Some(("i", bits))) => ('i', bits.parse().ok()),
                 (_, Some(("f", bits))) => ('f', bits.parse().ok()),
+                (_, Some(("v", bits))) => ('v', bits.parse().ok()),
                 _ => (' ', None),
             };
             layout.big_endian |= head == "E";
@@ -207,12 +208,7 @@ impl<'a> Module<'a> {
                 let fields = self.fields(tokens)?;
                 tokens.expect(">").and(Ok(Type::structure(fields, true)))?
             }
-            "<" => {
-                if tokens.eat("vscale") {
-                    tokens.expect("x")?;
-                }
-                self.array(tokens, ">").and(Ok(Type::without_size(Shape::Other("a vector".into()))))?
-            }
+            "<" => self.vector(tokens)?,
             // What a typed pointer points to does not matter, and may be the type being read.
             name if name.starts_with('%') && !matches!(tokens.peek().text, "*" | "addrspace") => {
                 self.named_type(first, tokens)?
@@ -247,6 +243,17 @@ impl<'a> Module<'a> {
             Shape::Array(length, Rc::new(element))
         });
         Ok(Type { shape, size, align, depth })
+    }
+
+    /// A vector has no values here, but a structure that holds one still needs its size.
+    fn vector(&self, tokens: &mut Tokens<'a>) -> Read<Type> {
+        let scalable = tokens.eat("vscale") && tokens.eat("x");
+        let (lanes, shape) = (self.array(tokens, ">")?, Shape::Other("a vector".into()));
+        let is_packed = matches!(lanes.member(0), Some((_, Type { shape: Shape::Integer(width), size, .. })) if *size != Some(width.bits() / 8));
+        Ok(match lanes.size.filter(|size| *size > 0 && !scalable && !is_packed) {
+            Some(size) => self.layout.scalar('v', 8 * size, shape),
+            None => Type::without_size(shape),
+        })
     }
 
     fn fields(&self, tokens: &mut Tokens<'a>) -> Read<Vec<Type>> {

@@ -16,7 +16,7 @@ use super::interface::{Interface, Start, bare};
 use super::reading::Bias;
 use super::side::Side;
 use super::{Refusal, arithmetic};
-use crate::front::litmus::Names;
+use crate::front::names::Names;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use vouch_ir::BinaryOp::{Add, Eq, Lt, Mul};
 use vouch_ir::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder};
@@ -78,7 +78,7 @@ pub(super) fn thread(
     let mut thread = lowering.code.finish();
     tidy::remove_dead(&mut thread, interface);
     if thread.register(&undef).is_some() {
-        approximations.insert("`undef` is read as 0".into());
+        lowering.approximations.insert("`undef` is read as 0".into());
     }
     if let Some(span) = tidy::undefined_use(&thread, interface) {
         return Err(Refusal::Malformed(Diagnostic::new(
@@ -87,7 +87,23 @@ pub(super) fn thread(
         )));
     }
     tidy::simplify(&mut thread, interface);
+    if function.has_poison {
+        admit_poison(&mut thread, &lowering.names.fresh("poison"));
+    }
     Ok(thread)
+}
+
+/// Outside `psir`, a fragment's inputs and reads are taken to be definite unless it mentions `undef()`.
+/// So one that could tell poison from a value is made to mention it.
+fn admit_poison(thread: &mut Thread, name: &str) {
+    let nodes = || thread.ops().flat_map(|(_, op)| op.exprs()).flat_map(Expr::nodes);
+    if nodes().any(|node| !matches!(node, Expr::Reg(_) | Expr::Const(_)))
+        || thread.ops().any(|(_, op)| matches!(op, Op::Freeze { .. }))
+    {
+        let dst = Reg(thread.registers.len());
+        thread.registers.push(name.to_owned());
+        thread.code.push(Op::Assign { dst, value: arithmetic::poison() }.into());
+    }
 }
 
 impl Lowering<'_> {

@@ -5,7 +5,7 @@
 
 use super::memory::Memory;
 use super::syntax::{Function, Loop, Statement, Term};
-use crate::front::litmus::Token;
+use crate::front::cursor::Token;
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder, did_you_mean};
 

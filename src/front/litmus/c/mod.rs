@@ -11,8 +11,6 @@ mod parse_term;
 mod pointer;
 mod syntax;
 
-pub(crate) use names::Names;
-
 use super::{Dialect, File, Initial, Literal, Place, Token, Tokens};
 use memory::Memory;
 use std::collections::BTreeSet;

@@ -1,35 +1,9 @@
 //! Makes a translated test's names fit `.vch`, where no register shares a location's name and some
 //! words are reserved. An observed name is changed only if nothing else will do.
 
+use crate::front::names::{Names, RESERVED};
 use std::collections::{HashMap, HashSet};
 use vouch_ir::{Condition, Observation, Observed, Predicate, Program, Variable};
-
-const RESERVED: [&str; 6] = ["if", "else", "while", "do", "goto", "abort"];
-
-/// Hands out `.vch` names that are not in use.
-#[derive(Clone, Default)]
-pub(crate) struct Names {
-    taken: HashSet<String>,
-    /// For each stem, how many numbers have been tried.
-    tried: HashMap<String, usize>,
-}
-
-impl Names {
-    /// `wanted` if it is a free name; otherwise something like it.
-    pub fn fresh(&mut self, wanted: &str) -> String {
-        let mut stem = wanted.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
-        if !stem.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_') {
-            stem.insert(0, 'v');
-        }
-        let mut name = stem.clone();
-        let tried = self.tried.entry(stem.clone()).or_default();
-        while RESERVED.contains(&name.as_str()) || !self.taken.insert(name.clone()) {
-            *tried += 1;
-            name = format!("{stem}_{tried}");
-        }
-        name
-    }
-}
 
 pub(super) fn make_valid(program: &mut Program) {
     let registers = || program.threads.iter().flat_map(|thread| &thread.registers);
@@ -41,7 +15,7 @@ pub(super) fn make_valid(program: &mut Program) {
         };
     }
     let written = registers().chain(&seen_registers).chain(program.variables.iter().map(|variable| &variable.name));
-    let mut names = Names { taken: written.cloned().collect(), ..Names::default() };
+    let mut names = Names::avoiding(written.cloned());
     let mut locations = HashMap::new();
     for Variable { name, .. } in &mut program.variables {
         let yields = seen_registers.contains(name) && !seen_locations.contains(name);

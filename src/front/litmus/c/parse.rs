@@ -2,7 +2,7 @@
 
 use super::parse_term::{assignment, at_type, name, skip_type, term};
 use super::syntax::{Function, Loop, Statement, Term};
-use crate::front::litmus::{Kind, Tokens};
+use crate::front::cursor::{Kind, Tokens};
 use vouch_ir::Diagnostic;
 
 type Parsed<'a> = Result<Statement<'a>, Diagnostic>;

@@ -1,8 +1,7 @@
 //! C expressions, by precedence climbing. No tree is deeper than [`MOST_NESTING`].
 
 use super::syntax::{Form, Term};
-use crate::front::litmus::cursor::MOST_NESTING;
-use crate::front::litmus::{Kind, Token, Tokens};
+use crate::front::cursor::{Kind, MOST_NESTING, Token, Tokens};
 use vouch_ir::{BinaryOp, Diagnostic, Span, UnaryOp};
 
 type Parsed<'a> = Result<Term<'a>, Diagnostic>;

@@ -1,116 +1,38 @@
-//! Judging the functions of an LLVM or Cranelift file, one by one.
+//! Judging one function by its fragments.
 //!
-//! A function is `certified` only if its fragments are under [`Reading::PROVING`], for every way that
-//! its pointers may alias, and they leave nothing out. It is `refuted` only if some are under
-//! [`Reading::REFUTING`], and nothing casts doubt on that.
+//! It is `certified` only if they are under [`Reading::PROVING`], for every way that its pointers may
+//! alias, and they leave nothing out. It is `refuted` only if some are under [`Reading::REFUTING`],
+//! and nothing casts doubt on that.
 
-use super::{Judgement, Method, Models, Options, Verdict};
+use super::Failure;
 use crate::explore::{Bound, Bounds};
-use crate::front::foreign::{self, Aliasing, Comparison, Definition, Function, Reading, Refusal, Translation};
-use crate::{Error, Source};
+use crate::front::foreign::{Aliasing, Comparison, Reading, Translation};
+use crate::model;
+use crate::refine::fragment::{self, Effort};
+use crate::refine::{Judgement, Method, Models, Options, Verdict};
 use itertools::Itertools;
-use std::collections::HashMap;
-use vouch_ir::{Diagnostic, Model, Ordering, Pair, Span};
+use vouch_ir::{Model, Ordering, Pair};
 
 /// Context search is slow, so once this many ways of aliasing have needed it the rest are left out.
 const MOST_SEARCHES: usize = 8;
 
-/// One judgement for each function of `source`, with its name. Without `target`, the file holds both sides.
-pub(crate) fn check(
-    source: &Source,
-    target: Option<&Source>,
-    options: &Options,
-) -> Result<Vec<(String, Judgement)>, Error> {
-    let before = foreign::read(source)?;
-    let after = target.map(foreign::read).transpose()?;
-    let counterparts: HashMap<&str, &Definition> =
-        after.as_ref().unwrap_or(&before).iter().map(|d| (&*d.name, d)).collect();
-    let counterpart = |name: &str| if target.is_some() { Some(name.to_owned()) } else { target_name(name) };
-    let files = [source, target.unwrap_or(source)];
-    let mut judgements = Vec::new();
-    for (ours, name) in before.iter().filter_map(|ours| Some((ours, counterpart(&ours.name)?))) {
-        let judged = match counterparts.get(&*name) {
-            Some(theirs) => judge([ours, theirs], options),
-            None if target.is_some() => Ok(unknown(options, "the target does not define this function".into())),
-            None => {
-                return Err(
-                    source.error(Diagnostic::new(Span::NONE, format!("there is a `{}` but no `{name}`", ours.name)))
-                );
-            }
-        };
-        judgements.push((ours.name.clone(), judged.or_else(|failure| failure.explain(files, options))?));
-    }
-    if judgements.is_empty() {
-        let why = if before.is_empty() {
-            "this file defines no function"
-        } else {
-            "there is no `@src` and `@tgt` here; name the target's file after this one"
-        };
-        return Err(source.error(Diagnostic::new(Span::NONE, why)));
-    }
-    Ok(judgements)
-}
-
-/// In a file that holds both sides, `tgt` is the target of `src`, and `tgt_x` that of `src_x`.
-fn target_name(source: &str) -> Option<String> {
-    source.strip_prefix("src").map(|rest| format!("tgt{rest}"))
-}
-
-/// Why a function has no judgement yet.
-enum Failure {
-    /// With the side that it is about: 0 or 1.
-    Refused(usize, Refusal),
-    Error(Error),
-}
-
-impl From<(usize, Refusal)> for Failure {
-    fn from((side, refusal): (usize, Refusal)) -> Failure {
-        Failure::Refused(side, refusal)
-    }
-}
-
-impl Failure {
-    fn explain(self, files: [&Source; 2], options: &Options) -> Result<Judgement, Error> {
-        let (side, Diagnostic { span, message, .. }) = match self {
-            Failure::Error(error) => return Err(files[0].blame(error)),
-            Failure::Refused(side, Refusal::Malformed(why)) => return Err(files[side].error(why)),
-            Failure::Refused(side, Refusal::Unsupported(why)) => (side, why),
-        };
-        let place =
-            if span == Span::NONE { String::new() } else { format!(", at {}:{}", files[side].name(), span.line) };
-        let bounds = Bound::Unsupported(format!("{message}{place}")).into();
-        Ok(Judgement::undecided(models_without_code(options), Method::Proof, bounds))
-    }
-}
-
-fn models_without_code(options: &Options) -> Models {
-    let target = options.model.unwrap_or(Model::default_for([]));
-    Models { source: options.source_model.unwrap_or(target), target }
-}
-
-fn unknown(options: &Options, why: String) -> Judgement {
-    Judgement::unknown(models_without_code(options), Method::Proof, Bounds::default(), why)
-}
-
-fn judge(definitions: [&Definition; 2], options: &Options) -> Result<Judgement, Failure> {
-    let function = |side: usize| definitions[side].function.as_ref().map_err(|why| (side, why.clone()));
-    let [source, target]: [&Function; 2] = [function(0)?, function(1)?];
-    let comparison = Comparison::new(source, target)?;
-    let general = Reading { target: Reading::PROVING.source, ..Reading::PROVING };
-    let models = options.models(&comparison.translate(&Aliasing::default(), general, false)?.pair);
-    Trial { comparison, models, options }.judge()
-}
-
-struct Trial<'a> {
+pub(super) struct Trial<'a> {
     comparison: Comparison<'a>,
     models: Models,
     options: &'a Options,
+    effort: Effort,
+    pub is_unchanged: bool,
 }
 
-impl Trial<'_> {
-    fn judge(&self) -> Result<Judgement, Failure> {
+impl<'a> Trial<'a> {
+    pub fn new(comparison: Comparison<'a>, options: &'a Options, effort: Effort) -> Result<Self, Failure> {
+        let models = options.models(&comparison.translate(&Aliasing::default(), Reading::TYPICAL, false)?.pair);
+        Ok(Trial { is_unchanged: comparison.is_unchanged(), comparison, models, options, effort })
+    }
+
+    pub fn judge(&self) -> Result<Judgement, Failure> {
         let mut gaps = self.comparison.new_promises();
-        if self.models.same().is_some() && self.comparison.is_unchanged() {
+        if self.models.same().is_some() && self.is_unchanged {
             let proof = Judgement::proved(self.models, vec!["reflexivity: both functions are the same code".into()]);
             return Ok(limited(proof, gaps));
         }
@@ -125,7 +47,7 @@ impl Trial<'_> {
             let mut part = self.judge_aliased(aliasing)?;
             let overlaps = self.comparison.describe(aliasing);
             if part.verdict() == Verdict::Refuted {
-                part.notes.extend((!overlaps.is_empty()).then(|| format!("The pointers alias: {overlaps}.")));
+                part.notes.extend((!overlaps.is_empty()).then(|| format!("the pointers alias, with {overlaps}")));
                 return Ok(part);
             }
             if aliasings.len() > 1 {
@@ -147,8 +69,11 @@ impl Trial<'_> {
     }
 
     fn check(&self, pair: &Pair, models: Models) -> Result<Judgement, Failure> {
-        let options = Options { model: Some(models.target), source_model: Some(models.source), ..self.options.clone() };
-        super::check(pair, &options).map_err(Failure::Error)
+        let mut judgement = fragment::check_with(pair, models, self.options, self.effort)?;
+        judgement
+            .notes
+            .extend([&pair.source, &pair.target].into_iter().find_map(|side| model::caveat(side, models.target)));
+        Ok(judgement)
     }
 
     fn judge_aliased(&self, aliasing: &Aliasing) -> Result<Judgement, Failure> {
@@ -189,7 +114,7 @@ impl Trial<'_> {
         if by_default && self.models.target == Model::Rc11 && pair.target.has_access(Ordering::Na) {
             let mut lenient = self.check(pair, Model::Psir.into())?;
             if lenient.verdict() != Verdict::Refuted {
-                lenient.notes.push("Under rc11, where a racy load is undefined behaviour, this is refuted.".into());
+                lenient.notes.push("this is refuted under rc11, where a racy load is undefined behaviour".into());
                 let strengthened = Bound::Finite("`seq_cst` accesses are taken to be fenced".into());
                 return Ok(limited_by(lenient, strengthened.into()));
             }
@@ -198,7 +123,7 @@ impl Trial<'_> {
     }
 
     fn doubtful(&self, condition: &str) -> Judgement {
-        let why = format!("Some context tells the two functions apart, {condition}.");
+        let why = format!("some context tells the two functions apart, {condition}");
         Judgement::unknown(self.models, Method::ContextSearch, Bounds::default(), why)
     }
 
