@@ -2,8 +2,8 @@
 
 use super::{Exit, console, flags, inputs};
 use crate::prove::global::analyse;
+use crate::report::{json, layout};
 use crate::{Options, Source};
-use serde_json::json;
 use std::path::{Path, PathBuf};
 use vouch_ir::Model;
 
@@ -45,11 +45,9 @@ impl Args {
             Options { model: self.model, limits: self.search.limits(), invariant, dump_smt, ..Options::default() };
         let analysis = analyse(&source.program()?, &options).map_err(|error| source.blame(error))?;
         if self.json {
-            let mut object = serde_json::to_value(&analysis)?;
-            object["file"] = json!(source.name());
-            console::print_json(&object)?;
+            console::print_json(&json::Line::new(source.name(), &analysis))?;
         } else {
-            console::print(format_args!("{} under {}\n{analysis}", source.name(), analysis.model))?;
+            console::print(format_args!("{} under {}\n{analysis}", layout::inert(source.name()), analysis.model))?;
         }
         Ok(match analysis.counter_model {
             Some(_) => Exit::Refuted,

@@ -1,8 +1,9 @@
 //! `vouch opt`
 
-use super::{Exit, console, flags};
+use super::{Exit, console, emit, flags};
 use crate::gate::{Optimisation, optimise};
-use crate::{Source, files, report};
+use crate::report::{self, layout, terminal};
+use crate::{Source, files};
 use anyhow::ensure;
 use itertools::Itertools;
 use serde_json::json;
@@ -15,6 +16,7 @@ use vouch_passes::Pass;
 #[command(after_help = "Examples:
   vouch opt examples/passes/lb-g.vch --pass dse,value-range,reorder
   vouch opt examples/passes/private-lock.vch --pass promote,fold -o optimised.vch
+  vouch opt examples/passes/lb-g.vch --pass dse --mapping armv8-ps2 -o lb-g.o
   vouch opt --list")]
 pub(super) struct Args {
     /// A program or a fragment (.vch or C .litmus), or - for standard input
@@ -36,14 +38,17 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    target: emit::Target,
+    #[command(flatten)]
     judging: flags::Judging,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
         let Some(path) = &self.file else { return self.list() };
-        let is_filter = self.output.as_deref() == Some(Path::new("-"));
-        ensure!(!(is_filter && self.json), "--json and `-o -` both want standard output");
+        let file = self.output.as_deref().filter(|path| *path != Path::new("-"));
+        let is_filter = file.is_none() && (self.output.is_some() || self.target.is_requested());
+        ensure!(!(is_filter && self.json), "--json needs standard output; name a file for the result with -o");
         ensure!(
             self.judging.invariant.is_none() || self.passes.contains(&Pass::ValueRange),
             "--invariant is for the value-range pass, which is not among the passes"
@@ -52,28 +57,31 @@ impl Args {
         let options = self.judging.options(self.model);
         let done = optimise(&source.program()?, &self.passes, &options).map_err(|error| source.blame(error))?;
         let result = done.program(self.judging.allow_bounded);
-        let output = self.output.as_deref().filter(|_| !is_filter);
-        if let Some((program, path)) = result.zip(output) {
-            files::write_whole(path, program.to_string())?;
+        if !self.json {
+            let fate = if result.is_some() { "" } else { "; the result is not written" };
+            let verdict = layout::verdict(done.verdict());
+            let text =
+                format!("{}{}: {verdict} under {}{fate}", steps_text(&done), layout::inert(source.name()), done.model);
+            if is_filter { console::remark(text) } else { console::print(text + "\n")? }
         }
+        let emitted = result.map(|program| self.write(program, done.model, file)).transpose()?.flatten();
         if self.json {
-            console::print_json(&json!({
-                "file": source.name(),
-                "model": done.model,
-                "verdict": done.verdict(),
-                "steps": steps_json(&done)?,
-                "program": result.map(ToString::to_string),
-            }))?;
-        } else {
-            let text = format!("{}{}", steps_text(&done), summary(&source, &done, result.is_some(), output));
-            if is_filter {
-                console::remark(text)
-            } else {
-                console::print(text + "\n")?
-            }
-            result.filter(|_| output.is_none()).map_or(Ok(()), console::print)?;
+            let (steps, program) = (steps_json(&done)?, result.map(ToString::to_string));
+            let body = json!({"model": done.model, "verdict": done.verdict(), "steps": steps, "program": program, "emitted": emitted});
+            console::print_json(&report::json::Line::new(source.name(), body))?;
         }
         Ok(Exit::of(done.verdict(), self.judging.allow_bounded))
+    }
+
+    /// Writes the accepted result, as machine code if that is asked for.
+    fn write(&self, program: &Program, model: Model, file: Option<&Path>) -> anyhow::Result<Option<emit::Emitted>> {
+        match file {
+            _ if self.target.is_requested() => return self.target.emit(program, model, file).map(Some),
+            Some(path) => files::write_whole(path, program.to_string())?,
+            None if self.json => {}
+            None => console::print(program)?,
+        }
+        Ok(None)
     }
 
     fn list(&self) -> anyhow::Result<Exit> {
@@ -101,17 +109,10 @@ fn steps_json(done: &Optimisation) -> serde_json::Result<Vec<serde_json::Value>>
 
 fn steps_text(done: &Optimisation) -> String {
     let mut texts = done.steps.iter().zip(1..).map(|(step, number)| match &step.judgement {
-        Some(judgement) => format!("step {number}, {}:\n{}{judgement}\n", step.pass, step.diff()),
+        Some(judgement) => {
+            format!("step {number}, {}:\n{}{}\n", step.pass, step.diff(), terminal::judgement(judgement))
+        }
         None => format!("step {number}, {}: no change\n\n", step.pass),
     });
     texts.join("")
-}
-
-fn summary(source: &Source, done: &Optimisation, is_accepted: bool, output: Option<&Path>) -> String {
-    let fate = match output {
-        _ if !is_accepted => "; the result is not written".to_owned(),
-        Some(path) => format!("; wrote {}", path.display()),
-        None => String::new(),
-    };
-    format!("{}: {} under {}{fate}", source.name(), done.verdict(), done.model)
 }

@@ -1,6 +1,11 @@
 //! Passes, theorems about whole programs, and the gate.
 
+mod campaigns;
 #[path = "../common/mod.rs"]
 mod common;
 mod generator;
+mod opt;
 mod passes;
+mod test_pass;
+mod theorems;
+mod wrong_passes;

@@ -103,6 +103,8 @@ fn load_intro_leaves_branches_and_loops() {
 fn value_range_folds_what_memory_decides() {
     let turns = |before, after| turns(Pass::ValueRange, Model::Ps2, before, after);
     turns("a = x.load(); y.store(1 + a * a - a);", "a = x.load(); y.store(1);");
+    turns("a = x.load(); s = a * a; t = 1 - a; y.store(s + t);", "a = x.load(); s = a * a; t = 1 - a; y.store(1);");
+    keeps(Pass::ValueRange, Model::Ps2, "a = x.load(); s = a * a; a = x.load(); print(1 + s - a);");
     turns("a = x.load(); if a >= 2 { abort; } cell[a].store(1);", "a = x.load(); cell[a].store(1);");
     turns(
         "a = x.load(); if a < 1000 { x.store(a + 1); } assert(a <= 1000);",

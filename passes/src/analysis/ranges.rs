@@ -156,7 +156,8 @@ impl Step<'_> {
         };
         let mut after = before.clone();
         if let Some(dst) = op.dst() {
-            after.set(dst, Some(result).filter(|values| !values.is_empty())?);
+            let definition = if let Op::Assign { value, .. } = op { Some(value) } else { None };
+            after.assign(dst, Some(result).filter(|values| !values.is_empty())?, definition);
         }
         Some(after)
     }

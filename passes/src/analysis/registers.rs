@@ -1,4 +1,7 @@
 //! What is known of a thread's registers at one position.
+//!
+//! Besides its values, a register keeps the expression that it was assigned, for as long as that
+//! would still give the same result. So `s = a * a; t = 1 + s - a` is as exact as one expression.
 
 use super::Values;
 use super::arithmetic::{Outcome, eval};
@@ -7,6 +10,8 @@ use vouch_ir::{Expr, Reg, Value};
 
 /// The most registers that one condition narrows.
 const NARROWED: usize = 4;
+/// The most nodes in a definition that is kept.
+const DEFINITION: usize = 32;
 
 /// A set of values for each register that may still be read.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,11 +19,13 @@ pub struct Registers {
     written: BTreeMap<Reg, Values>,
     /// The values of all the others.
     initial: Values,
+    /// Expressions that equal their registers.
+    definitions: BTreeMap<Reg, Expr>,
 }
 
 impl Registers {
     pub(super) fn new(initial: Values) -> Registers {
-        Registers { written: BTreeMap::new(), initial }
+        Registers { written: BTreeMap::new(), initial, definitions: BTreeMap::new() }
     }
 
     /// The values of `reg`. They mean nothing if no later instruction reads it.
@@ -26,31 +33,56 @@ impl Registers {
         self.written.get(&reg).unwrap_or(&self.initial)
     }
 
-    pub(super) fn set(&mut self, reg: Reg, values: Values) {
+    /// Gives `reg` a new value, which is one of `values` and is that of `definition` if there is one.
+    pub(super) fn assign(&mut self, reg: Reg, values: Values, definition: Option<&Expr>) {
+        let is_worth_keeping = |expr: &Expr| values.only().is_none() && expr.nodes().count() <= DEFINITION;
+        let definition = definition.map(|expr| self.expand(expr)).filter(is_worth_keeping);
+        self.definitions.remove(&reg);
+        self.definitions.extend(definition.map(|expr| (reg, expr)));
+        self.definitions.retain(|_, expr| expr.registers().all(|operand| operand != reg));
         self.written.insert(reg, values);
+    }
+
+    fn expand(&self, expr: &Expr) -> Expr {
+        let mut expanded = expr.clone();
+        expanded.substitute(&mut |reg| self.definitions.get(&reg).cloned().unwrap_or(reg.into()));
+        expanded
     }
 
     /// Forgets the registers that are not `needed`, which keeps the facts small.
     pub(super) fn retain(&mut self, needed: impl Fn(Reg) -> bool) {
-        self.written.retain(|reg, _| needed(*reg));
+        self.definitions.retain(|reg, _| needed(*reg));
+        let operands: BTreeSet<Reg> = self.definitions.values().flat_map(Expr::registers).collect();
+        self.written.retain(|reg, _| needed(*reg) || operands.contains(reg));
     }
 
     pub(crate) fn eval(&self, expr: &Expr) -> Outcome {
-        eval(expr, &|reg| self.get(reg).clone())
+        self.eval_by(expr, &|reg| self.get(reg).clone())
     }
 
     /// The values of `expr` if `changed` had `values` instead.
     pub(super) fn eval_with(&self, expr: &Expr, changed: Reg, values: &Values) -> Values {
-        eval(expr, &|reg| if reg == changed { values } else { self.get(reg) }.clone()).values
+        self.eval_by(expr, &|reg| if reg == changed { values } else { self.get(reg) }.clone()).values
+    }
+
+    fn eval_by(&self, expr: &Expr, register: &dyn Fn(Reg) -> Values) -> Outcome {
+        let direct = eval(expr, register);
+        if !expr.registers().any(|reg| self.definitions.contains_key(&reg)) {
+            return direct;
+        }
+        let expanded = eval(&self.expand(expr), register);
+        Outcome { values: direct.values.meet(&expanded.values), may_trap: direct.may_trap && expanded.may_trap }
     }
 
     /// Adds the values in `other`, by way of `widen` where that adds any. Gives whether it did.
     pub(super) fn merge(&mut self, other: &Registers, widen: impl Fn(&Values, Values) -> Values) -> bool {
-        let mut changed = false;
+        let defined = self.definitions.len();
+        self.definitions.retain(|reg, expr| other.definitions.get(reg) == Some(expr));
+        let mut changed = self.definitions.len() < defined;
         for reg in self.written.keys().chain(other.written.keys()).copied().collect::<BTreeSet<Reg>>() {
             let joined = self.get(reg).join(other.get(reg));
             if joined != *self.get(reg) {
-                self.set(reg, widen(self.get(reg), joined));
+                self.written.insert(reg, widen(self.get(reg), joined));
                 changed = true;
             }
         }
@@ -60,10 +92,13 @@ impl Registers {
     /// What is known once a branch on `condition` has gone the way of `truth`, unless it cannot.
     pub(super) fn assuming(&self, condition: &Expr, truth: bool) -> Option<Registers> {
         let mut narrowed = self.eval(condition).values.may_be(truth).then(|| self.clone())?;
-        for reg in condition.registers().collect::<BTreeSet<Reg>>().into_iter().take(NARROWED) {
+        let expanded = self.expand(condition);
+        for reg in
+            condition.registers().chain(expanded.registers()).collect::<BTreeSet<Reg>>().into_iter().take(NARROWED)
+        {
             let allows = |values: &Values| narrowed.eval_with(condition, reg, values).may_be(truth);
             let values = Some(narrow(narrowed.get(reg), allows)).filter(|values| !values.is_empty())?;
-            narrowed.set(reg, values);
+            narrowed.written.insert(reg, values);
         }
         Some(narrowed)
     }

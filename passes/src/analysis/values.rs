@@ -109,6 +109,16 @@ impl Values {
         Values::between(low, high).or_undef(self.undef || other.undef)
     }
 
+    pub(super) fn meet(&self, other: &Values) -> Values {
+        let common = match (&self.integers, &other.integers) {
+            (Integers::Between(a, b), Integers::Between(c, d)) => Values::between(*a.max(c), *b.min(d)),
+            (Integers::Few(listed), _) | (_, Integers::Few(listed)) => {
+                listed.iter().filter(|&&n| self.contains(n) && other.contains(n)).map(|&n| Value::Int(n)).collect()
+            }
+        };
+        common.or_undef(self.undef && other.undef)
+    }
+
     /// A superset of `grown`, which is one of this set, such that growing again and again soon ends.
     /// A bound that has moved goes on to the next of the sorted `stops`.
     pub(super) fn widen(&self, grown: Values, stops: &[i64]) -> Values {

@@ -1,6 +1,7 @@
 //! A campaign's report for people to read.
 
 use super::{Conclusion, Failure, FailureKind, Report, Shard, Tally};
+use crate::report::layout::inert;
 use itertools::Itertools;
 use std::fmt::{self, Display, Formatter};
 
@@ -24,12 +25,13 @@ impl Display for Failure {
             FailureKind::Nonsense => "printed nonsense for",
         };
         let shown = if self.kind == FailureKind::Hung { "which is" } else { "which shrinks to" };
-        writeln!(f, "The pass {what} {}, {shown}:\n", self.origin)?;
+        writeln!(f, "The pass {what} {}, {shown}:\n", inert(&self.origin))?;
         let both = (self.kind == FailureKind::Refuted).then(|| format!("{}=>\n{}", self.input, self.output));
         for line in self.counterexample.as_ref().or(both.as_ref()).unwrap_or(&self.input).lines() {
-            writeln!(f, "    {line}")?;
+            writeln!(f, "    {}", inert(line))?;
         }
-        writeln!(f, "\n{}", self.detail.trim_end())?;
+        writeln!(f)?;
+        self.detail.trim_end().lines().try_for_each(|line| writeln!(f, "{}", inert(line)))?;
         if let Some((folder, command)) = self.saved.as_ref().zip(self.reproduce.as_ref()) {
             writeln!(f, "\nSaved in {folder}. To see it again:\n    {command}")?;
         }
@@ -40,9 +42,11 @@ impl Display for Failure {
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         self.failures.iter().try_for_each(|failure| writeln!(f, "{failure}"))?;
-        self.bounded_files.iter().try_for_each(|file| writeln!(f, "{file}: bounded"))?;
-        self.unknown_files.iter().try_for_each(|file| writeln!(f, "{file}: unknown"))?;
-        self.bad_files.iter().try_for_each(|remark| writeln!(f, "{}: not tested, because of an error", remark.file))?;
+        self.bounded_files.iter().try_for_each(|file| writeln!(f, "{}: bounded", inert(file)))?;
+        self.unknown_files.iter().try_for_each(|file| writeln!(f, "{}: unknown", inert(file)))?;
+        self.bad_files
+            .iter()
+            .try_for_each(|remark| writeln!(f, "{}: not tested, because of an error", inert(&remark.file)))?;
         self.summary(f)?;
         self.stopped.iter().try_for_each(|why| writeln!(f, "stopped early: {why}"))?;
         match self.conclusion() {

@@ -1,6 +1,7 @@
 //! What is known of a program's locations without running it: their ranges, and who uses them.
 
 use super::{Attempt, check_invariant};
+use crate::report::layout;
 use crate::{Error, Options};
 use itertools::Itertools;
 use serde::Serialize;
@@ -75,7 +76,7 @@ pub(crate) fn analyse(program: &Program, options: &Options) -> Result<Analysis, 
 
 impl fmt::Display for Analysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut rows = vec![["location", "values", "used by"].map(str::to_owned)];
+        let mut rows = vec![["location", "values", "used by"].map(str::to_owned).to_vec()];
         rows.extend(self.locations.iter().map(|location| {
             let users = match &location.threads[..] {
                 [] => "no thread".to_owned(),
@@ -83,11 +84,9 @@ impl fmt::Display for Analysis {
                 [_] => "the fragment and its context".to_owned(),
                 threads => format!("threads {}", threads.iter().join(", ")),
             };
-            [location.name.clone(), location.range.text.clone(), users]
+            vec![location.name.clone(), location.range.text.clone(), users]
         }));
-        let [names, ranges] =
-            [0, 1].map(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-        rows.iter().try_for_each(|[name, range, users]| writeln!(f, "  {name:names$}  {range:ranges$}  {users}"))?;
+        f.write_str(&layout::table(&rows))?;
         if self.may_fault {
             writeln!(f, "  undefined behaviour (an abort, an assertion, a division or an index) is not ruled out")?;
         }
