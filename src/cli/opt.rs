@@ -8,7 +8,7 @@ use anyhow::ensure;
 use itertools::Itertools;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-use vouch_ir::Model;
+use vouch_ir::{Model, Program};
 use vouch_passes::Pass;
 
 /// Apply passes to a program, validating each step

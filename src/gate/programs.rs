@@ -9,7 +9,7 @@ use crate::refine::closed::{Comparison, compare};
 use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
 use itertools::Itertools;
 use std::sync::{Arc, mpsc, mpsc::RecvTimeoutError};
-use std::{any::Any, thread, time::Instant};
+use std::{any::Any, panic, thread, time::Instant};
 use vouch_ir::{Document, Model, Pair, Program};
 use vouch_passes::Pass;
 
@@ -83,7 +83,10 @@ impl Subject for Programs<'_> {
         if (&pair.source.threads, &pair.source.variables) == (&pair.target.threads, &pair.target.variables) {
             return Ok(Outcome::Unchanged);
         }
-        judge(&pair, &Options { limits: limits.clone(), ..Options::under(case.model) })
+        let options = Options { limits: limits.clone(), ..Options::under(case.model) };
+        // Nobody has seen a generated program, so a fault of ours has to name it.
+        panic::catch_unwind(|| judge(&pair, &options))
+            .unwrap_or_else(|_| Err(Error::Internal(format!("judging this pair under {} failed:\n{pair}", case.model))))
     }
 
     fn simpler(&self, case: &Case) -> Box<dyn Iterator<Item = Case>> {
