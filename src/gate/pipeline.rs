@@ -5,7 +5,7 @@
 use crate::explore::{Exploration, explore};
 use crate::prove::global::{self, Arm, Attempt};
 use crate::refine::closed;
-use crate::{Error, Judgement, Options, Verdict, model};
+use crate::{Error, Judgement, Limits, Options, Verdict, model};
 use similar::TextDiff;
 use vouch_ir::{Model, Pair, Program};
 use vouch_passes::{Pass, resolve_branches};
@@ -130,24 +130,43 @@ struct Validator {
 }
 
 impl Validator {
-    /// Theorems go first, since one that does not apply is soon found not to.
+    /// The global theorems go first, since one that does not apply is soon found not to. The
+    /// thread-local ones are slower, and are left for what exploration does not decide.
     fn judge(&mut self, pair: &Pair) -> Result<Judgement, Error> {
-        let (model, limits, known) = (self.model, &self.options.limits, self.explored.take());
+        let (model, options, known) = (self.model, &self.options, self.explored.take());
         if pair.source.is_fragment {
-            return crate::check(pair, &self.options);
+            return crate::check(pair, options);
         }
-        let derivation = if limits.reference { None } else { global::derive(pair, model, &self.options)? };
-        let mut judgement = match derivation {
-            Some(derivation) => Judgement::proved(model.into(), derivation),
+        let by_theorem = |derive: fn(&Pair, Model, &Options) -> Result<Option<Vec<String>>, Error>| {
+            let derivation = if options.limits.reference { None } else { derive(pair, model, options)? };
+            Ok::<_, Error>(derivation.map(|derivation| Judgement::proved(model.into(), derivation)))
+        };
+        let mut judgement = match by_theorem(global::derive)? {
+            Some(proved) => proved,
             None => {
-                let source = known.map_or_else(|| explore(&pair.source, model, limits), Ok)?;
-                let target = self.explored.insert(explore(&pair.target, model, limits)?);
-                closed::judge(pair, model.into(), &source, target, limits)?
+                let source = known.map_or_else(|| explore(&pair.source, model, &options.limits), Ok)?;
+                let target = self.explored.insert(explore_target(pair, model, &source, &options.limits)?);
+                let explored = closed::judge(pair, model.into(), &source, target, &options.limits)?;
+                let is_open = matches!(explored.verdict(), Verdict::Bounded | Verdict::Unknown);
+                if is_open { by_theorem(global::derive_threadwise)?.unwrap_or(explored) } else { explored }
             }
         };
         judgement.notes.extend(model::caveat(&pair.source, model));
+        if options.invariant.is_some() && model != Model::Ps2 {
+            judgement.notes.push("--invariant was not used: the value-range theorem is for ps2".into());
+        }
         Ok(judgement)
     }
+}
+
+/// Explores the target no further round its loops than the `source` was, or it would look suspect.
+pub(super) fn explore_target(
+    pair: &Pair,
+    model: Model,
+    source: &Exploration,
+    limits: &Limits,
+) -> Result<Exploration, Error> {
+    explore(&pair.target, model, &Limits { unroll: source.bounds().unroll().or(limits.unroll), ..limits.clone() })
 }
 
 #[cfg(test)]

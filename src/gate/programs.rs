@@ -1,10 +1,11 @@
 //! Campaigns on passes that map a `.vch` program to a `.vch` program.
 
 use super::campaign::{Evidence, Mishap, Outcome, Subject};
+use super::pipeline::explore_target;
 use super::{Campaign, FailureKind, Report, command, generate, shrink};
 use crate::explore::explore;
 use crate::front::Format;
-use crate::prove::global::{self, Attempt};
+use crate::prove::global;
 use crate::refine::closed::{Comparison, compare};
 use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
 use itertools::Itertools;
@@ -103,6 +104,9 @@ impl Subject for Programs<'_> {
             evidence.pair = pair.fits_one_file().then(|| pair.to_string());
             let pair = evidence.pair.as_deref().map_or(Ok(pair), str::parse)?;
             let judgement = crate::check(&pair, &Options { limits: limits.clone(), ..Options::under(case.model) })?;
+            if judgement.verdict() == Verdict::Certified {
+                return Err(Error::Internal(format!("this pair was refuted, and then certified:\n{pair}")));
+            }
             evidence.mishap.detail = judgement.to_string();
             evidence.witness = judgement.witness().cloned();
         }
@@ -196,14 +200,15 @@ fn judge(pair: &Pair, options: &Options) -> Result<Outcome, Error> {
     if source.covers(&Behaviour::Undefined { prints: Vec::new() }) {
         return Ok(Outcome::Vacuous);
     }
-    let target = match explore(&pair.target, model, limits) {
+    let target = match explore_target(pair, model, &source, limits) {
         Err(Error::Program(why)) => return Ok(failed(FailureKind::Nonsense, why.message)),
         other => other?,
     };
     Ok(match compare(&source, &target) {
         Comparison::Included => Outcome::Certified,
         Comparison::Missing(_) => failed(FailureKind::Refuted, String::new()),
-        _ if matches!(global::prove(pair, model, options)?, Attempt::Proved(_)) => Outcome::Certified,
+        _ if global::derive(pair, model, options)?.is_some() => Outcome::Certified,
+        _ if global::derive_threadwise(pair, model, options)?.is_some() => Outcome::Certified,
         Comparison::Partial(bounds) if bounds.are_orderly() => Outcome::Bounded,
         Comparison::Partial(_) | Comparison::Suspect(..) => Outcome::Unknown,
     })

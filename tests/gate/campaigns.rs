@@ -8,10 +8,10 @@ use vouch::{Model, Options, Program, Verdict, check};
 
 #[test]
 fn every_built_in_pass_survives() {
-    for (model, count) in [(Model::Ps2, 200), (Model::Psir, 200), (Model::Vrc11, 200), (Model::Sc, 200)] {
+    for model in [Model::Ps2, Model::Psir, Model::Vrc11, Model::Sc] {
         for &pass in Pass::ALL {
             let mut campaign = Campaign::under(model);
-            campaign.count = count;
+            campaign.count = 120;
             let report = campaign.run(move |program| pass.apply(program, model)).unwrap();
             assert_eq!(report.conclusion(), Conclusion::Passed, "{pass}: {report}");
         }

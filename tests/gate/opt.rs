@@ -30,10 +30,21 @@ fn the_result_goes_to_a_file_or_alone_to_standard_output() {
 fn a_bounded_step_is_written_only_on_request() {
     let scratch = Scratch::new();
     scratch.write("count.vch", "shared x, y; thread { while 1 { i = i + 1; x.store(i); a = y.load(); } }");
-    let arguments = ["opt", "count.vch", "--pass", "reorder", "--model", "vrc11", "--unroll", "2", "-o", "out.vch"];
+    let arguments = ["opt", "count.vch", "--pass", "reorder", "--model", "ra", "--unroll", "2", "-o", "out.vch"];
     assert_eq!((scratch.vouch(&arguments).code, scratch.path("out.vch").exists()), (3, false));
     let allowed = scratch.vouch(&[&arguments[..], &["--allow-bounded"]].concat());
     assert_eq!((allowed.code, scratch.path("out.vch").exists()), (0, true));
+}
+
+#[test]
+fn a_local_step_in_an_endless_loop_is_certified_thread_by_thread() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "count.vch",
+        "shared x; thread { while 1 { i = i + 1; x.store(0); x.store(i); } } thread { a = x.load(); }",
+    );
+    let report = scratch.vouch(&["opt", "count.vch", "--pass", "dse", "--unroll", "1", "--json"]).json();
+    assert_eq!((&report["verdict"], &report["steps"][0]["method"]), (&"certified".into(), &"proof".into()), "{report}");
 }
 
 #[test]

@@ -133,6 +133,7 @@ fn with_no_time_there_is_no_proof() {
 #[test]
 fn whatever_a_theorem_certifies_exploration_does_not_refute() {
     let (mut proved, mut refuted) = (0, 0);
+    // A longer run is `VOUCH_SEEDS=1000 cargo test --release --test gate whatever`.
     let seeds = std::env::var("VOUCH_SEEDS").map_or(25, |seeds| seeds.parse().unwrap());
     for source in (0..seeds).map(|seed| generate(seed, &Shape::default())) {
         let behaviours = explore(&source);

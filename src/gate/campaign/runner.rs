@@ -79,7 +79,7 @@ impl<S: Subject> Runner<'_, S> {
         self.campaign.files.get(usize::try_from(number).ok()?)
     }
 
-    /// The seed of a generated case. Campaigns with different seeds share no program.
+    /// The seed of a generated case. Each campaign seed starts a run of 2³² of its own.
     fn seed(&self, number: u64) -> u64 {
         self.campaign.seed.rotate_left(32).wrapping_add(number - self.campaign.files.len() as u64)
     }

@@ -13,6 +13,7 @@ mod promotion;
 mod relation;
 mod side;
 mod simulation;
+mod threadwise;
 
 use crate::{Error, Options};
 use invariant::Invariant;
@@ -27,6 +28,7 @@ use vouch_passes::analysis::Ranges;
 
 pub(crate) use analysis::analyse;
 pub(crate) use simulation::Arm;
+pub(crate) use threadwise::derive_threadwise;
 
 /// What came of trying the theorems.
 pub(crate) enum Attempt<T> {
@@ -48,7 +50,7 @@ pub(crate) fn derive(pair: &Pair, model: Model, options: &Options) -> Result<Opt
 }
 
 /// Tries to prove the closed pair sound under `model`.
-pub(crate) fn prove(pair: &Pair, model: Model, options: &Options) -> Result<Attempt<Vec<String>>, Error> {
+fn prove(pair: &Pair, model: Model, options: &Options) -> Result<Attempt<Vec<String>>, Error> {
     let claim = invariant::parse(options.invariant.as_deref(), &pair.source)?;
     let is_covered = has_theorems(&pair.source, model) && has_theorems(&pair.target, model);
     let Some(target) = on_variables_of(&pair.source, &pair.target).filter(|_| is_covered) else {
