@@ -55,6 +55,11 @@ pub fn check(pair: &Pair, options: &Options) -> Result<Judgement, Error> {
     };
     let caveat = model::caveat(&pair.source, models.source).or_else(|| model::caveat(&pair.target, models.target));
     judgement.notes.extend(caveat);
+    if options.invariant.is_some() && (models.same() != Some(Model::Ps2) || pair.source.is_fragment) {
+        judgement
+            .notes
+            .push("the invariant was not used: the value-range theorem is about closed programs under ps2".into());
+    }
     Ok(judgement)
 }
 

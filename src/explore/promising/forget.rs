@@ -82,7 +82,9 @@ impl Forgetter {
     ) -> usize {
         let (loc, own) = (state.memory[range.start].loc, Bits::range(range.clone()));
         let last = range.clone().rfind(|&index| state.memory[index].value.is_some()).unwrap_or(range.start);
-        let first = range.clone().find(|&index| reach.accessed.contains(index)).unwrap_or(last);
+        let precedes_owned = |index: usize| state.following(index).is_some_and(|next| next.owner.is_some());
+        let first =
+            range.clone().find(|&index| reach.accessed.contains(index) || precedes_owned(index)).unwrap_or(last);
         for index in range {
             let next =
                 state.following(index).filter(|next| next.owner.is_none() && next.value.is_some()).map(|next| next.gap);
@@ -131,11 +133,16 @@ fn forget_thread_views<const W: usize>(
     anyone: May,
     range: impl Fn(Loc) -> std::ops::Range<usize>,
 ) -> Reach<W> {
-    let State { locals, views, releases, sc, .. } = state;
+    let State { locals, views, releases, sc, memory, .. } = state;
     let is_heard = anyone.contains(May::ACQUIRE);
     let mut reach = Reach { accessed: Bits::EMPTY, loaded: Bits::EMPTY, updated: Bits::EMPTY };
+    // A promise that is certified by an abort may be at a location that its thread never accesses again.
+    let mut owned = Bits::EMPTY;
+    (0..memory.len())
+        .filter(|&index| memory[index].owner.is_some())
+        .for_each(|index| owned |= Bits::range(range(memory[index].loc)));
     for ((_, outlook), view) in future.all(locals).zip(views) {
-        let mut kept = if is_heard && outlook.may.contains(May::RELEASE) { !Bits::EMPTY } else { Bits::EMPTY };
+        let mut kept = if is_heard && outlook.may.contains(May::RELEASE) { !Bits::EMPTY } else { owned };
         for access in &outlook.accesses {
             let range = range(access.loc);
             let all = Bits::range(range.clone());
