@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod cases;
 mod pairs;
 
 use vouch::ir::{Document, parse};

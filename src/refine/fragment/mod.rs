@@ -9,6 +9,8 @@ mod places;
 mod refutation;
 mod search;
 mod setting;
+#[cfg(test)]
+mod soundness;
 pub(crate) mod table;
 
 pub(crate) use search::Effort;
