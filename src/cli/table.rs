@@ -2,6 +2,7 @@
 
 use super::{Exit, console, flags};
 use crate::refine::fragment::table::{Entry, Operation, Transformation};
+use crate::report::json::VERSION;
 use crate::{Judgement, Options, Verdict};
 use itertools::Itertools;
 use serde_json::json;
@@ -69,7 +70,8 @@ impl Args {
             entry.judge(&Options { limits: self.search.limits(), ..Options::under(self.model) })?;
         if self.json {
             console::print_json(&json!({
-                "model": self.model,
+                "version": VERSION,
+            "model": self.model,
                 "table": table,
                 "first": first.to_string(),
                 "second": second.to_string(),

@@ -1,8 +1,9 @@
 //! Fragments, judged in every context.
 
+mod cases;
+mod commands;
 #[path = "../common/mod.rs"]
 mod common;
-mod cases;
 mod pairs;
 
 use vouch::ir::{Document, parse};

@@ -126,8 +126,8 @@ impl Theory {
         }
     }
 
-    /// `merge_update_store`, which only PS-IR has.
-    pub fn merges_update_and_store(self) -> bool {
+    /// `merge_update_store` and `merge_load_store`, which only PS-IR has.
+    pub fn merges_store_into_read(self) -> bool {
         self.body == Body::Psir
     }
 

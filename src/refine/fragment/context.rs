@@ -10,6 +10,9 @@ use vouch_ir::{
     Value, Var, Variable,
 };
 
+/// What a context prints.
+const PRINTED: i64 = 1000;
+
 /// A location that a context may access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum Place {
@@ -35,6 +38,8 @@ pub(super) enum Action {
 pub(super) enum Step {
     Access(Action, Place, Ordering),
     Fence(Fence),
+    /// A print, which shows its order among the fragment's.
+    Print,
 }
 
 /// Everything around a fragment.
@@ -61,7 +66,7 @@ impl Context {
     pub fn accesses(&self) -> impl Iterator<Item = (Action, Place)> {
         self.pieces().flatten().filter_map(|step| match *step {
             Step::Access(action, place, _) => Some((action, place)),
-            Step::Fence(_) => None,
+            Step::Fence(_) | Step::Print => None,
         })
     }
 
@@ -123,6 +128,7 @@ impl<'a> Closer<'a> {
         let (action, place, order) = match step {
             Step::Access(action, place, order) => (action, place, order),
             Step::Fence(fence) => return builder.push(Op::Fence(fence), Span::NONE),
+            Step::Print => return builder.push(Op::Print(Expr::int(PRINTED)), Span::NONE),
         };
         let (var, cell) = self.cell(place);
         let index = self.variables[var.0].is_array.then(|| Expr::int(i64::try_from(cell).unwrap_or(i64::MAX)));

@@ -34,6 +34,10 @@ pub(super) struct Family<'a> {
     pub places: &'a [Usage],
     /// Whether a race with a non-atomic access is undefined behaviour, or gives undef.
     pub races_matter: bool,
+    /// Whether the fragments have `sc` accesses, which are ordered only with others of their kind.
+    pub has_sc: bool,
+    /// Whether the fragments print, so that a print is a way to communicate with them.
+    pub prints: bool,
 }
 
 impl Family<'_> {
@@ -52,16 +56,17 @@ impl Family<'_> {
             5 => relayed(self.cycles(1)),
             _ => relayed(self.cycles(2)),
         };
-        shapes.into_iter().filter(|shape| self.is_useful(shape)).map(|shape| self.finish(shape)).unique().collect()
+        let useful = || shapes.iter().filter(|shape| self.is_useful(shape));
+        useful().map(|shape| self.fenced(shape.clone())).chain(useful().filter_map(dependent)).unique().collect()
     }
 
     fn nearest(&self) -> impl Iterator<Item = &Usage> {
         self.places.iter().take(PLACES)
     }
 
-    /// What another thread may do to the fragments' locations.
+    /// What another thread may do that the fragments take part in.
     fn accesses(&self) -> Vec<Step> {
-        self.nearest().flat_map(accesses_to).collect()
+        self.nearest().flat_map(accesses_to).chain(self.prints.then_some(Step::Print)).collect()
     }
 
     fn single_accesses(&self) -> impl Iterator<Item = Step> {
@@ -79,8 +84,8 @@ impl Family<'_> {
         let own = || self.accesses().into_iter().map(|theirs| End { ours: Vec::new(), theirs }).collect::<Vec<_>>();
         let ends = match fresh {
             0 => vec![(own(), own())],
-            1 => vec![(own(), fresh_ends(0)), (fresh_ends(0), own())],
-            _ => vec![(fresh_ends(0), fresh_ends(1))],
+            1 => vec![(own(), self.fresh_ends(0)), (self.fresh_ends(0), own())],
+            _ => vec![(self.fresh_ends(0), self.fresh_ends(1))],
         };
         let cycle = |(exit, entry): (End, End)| Context {
             before: entry.ours,
@@ -88,6 +93,16 @@ impl Family<'_> {
             ..others([vec![exit.theirs, entry.theirs]])
         };
         ends.into_iter().flat_map(|(exits, entries)| iproduct!(exits, entries)).map(cycle).collect()
+    }
+
+    fn fresh_ends(&self, number: usize) -> Vec<End> {
+        let fenced = |(fence, (ours, theirs)): (Option<Fence>, (Step, Step))| End {
+            ours: std::iter::once(ours).chain(fence.map(Step::Fence)).collect(),
+            theirs,
+        };
+        let sc = links(number, Ordering::Sc).into_iter().filter(|_| self.has_sc).map(|link| (None, link));
+        let fences = [None, Some(Fence::AcqRel), Some(Fence::Sc)];
+        iproduct!(fences, links(number, Ordering::Rlx)).chain(sc).map(fenced).collect()
     }
 
     /// Each shape with one more access to the fragments' locations, before or after the fragment.
@@ -129,7 +144,7 @@ impl Family<'_> {
     }
 
     /// Fences the other threads. Where races matter, a thread that begins with a load awaits a change.
-    fn finish(&self, mut shape: Context) -> Context {
+    fn fenced(&self, mut shape: Context) -> Context {
         let has_plain = self.places.iter().any(|usage| !usage.is_atomic);
         let starts = shape.others.iter_mut().filter(|thread| thread.len() > 1).chain([&mut shape.before]);
         for start in starts.filter_map(|piece| piece.first_mut()).filter(|_| self.races_matter && has_plain) {
@@ -159,17 +174,19 @@ fn accesses_to(usage: &Usage) -> Vec<Step> {
 }
 
 /// The two ways for two threads to communicate through a fresh location.
-fn links(number: usize) -> [(Step, Step); 2] {
-    let [store, load] = [STORE, Action::Load].map(|action| Step::Access(action, Place::Fresh(number), Ordering::Rlx));
+fn links(number: usize, order: Ordering) -> [(Step, Step); 2] {
+    let [store, load] = [STORE, Action::Load].map(|action| Step::Access(action, Place::Fresh(number), order));
     [(store, load), (load, store)]
 }
 
-fn fresh_ends(number: usize) -> Vec<End> {
-    let end = |(fence, (ours, theirs)): (Option<Fence>, (Step, Step))| End {
-        ours: std::iter::once(ours).chain(fence.map(Step::Fence)).collect(),
-        theirs,
+/// The shape with one other thread that writes only once it has seen a change. With no fence there,
+/// the fragment's thread may acquire that write although it answers the thread's own promise.
+fn dependent(shape: &Context) -> Option<Context> {
+    let [thread] = shape.others.as_slice() else { return None };
+    let &[Step::Access(Action::Load, place, order), write @ Step::Access(STORE | SWAP, ..)] = thread.as_slice() else {
+        return None;
     };
-    iproduct!([None, Some(Fence::AcqRel), Some(Fence::Sc)], links(number)).map(end).collect()
+    Some(Context { others: vec![vec![Step::Access(Action::Await, place, order), write]], ..shape.clone() })
 }
 
 /// Each cycle with its other thread cut in two, which a fresh location links.
@@ -178,5 +195,5 @@ fn relayed(cycles: Vec<Context>) -> Vec<Context> {
         let &[first, second] = cycle.others.first()?.as_slice() else { return None };
         Some(Context { others: vec![vec![first, sent], vec![received, second]], ..cycle.clone() })
     };
-    iproduct!(links(2), &cycles).filter_map(relay).collect()
+    iproduct!(links(2, Ordering::Rlx), &cycles).filter_map(relay).collect()
 }

@@ -4,6 +4,7 @@
 //! refutes by itself. The search for that pair can be as heuristic as it likes.
 
 mod context;
+mod coverage;
 mod family;
 mod places;
 mod refutation;
@@ -12,6 +13,7 @@ mod setting;
 #[cfg(test)]
 mod soundness;
 pub(crate) mod table;
+mod trial;
 
 pub(crate) use search::Effort;
 

@@ -3,11 +3,11 @@
 //! Only the context and the observation shrink, so the user's fragments stand whole in the result.
 
 use super::context::{Action, Context, Step};
-use super::search::Trial;
+use super::trial::Trial;
 use crate::Error;
 use crate::explore::Limits;
 use crate::gate::shrink::shrink;
-use crate::refine::closed::{self, Comparison};
+use crate::refine::closed;
 use crate::refine::{Judgement, Method, Models};
 use vouch_ir::{Fence, Observation, Observed, Ordering, Pair};
 
@@ -15,9 +15,7 @@ use vouch_ir::{Fence, Observation, Observed, Ordering, Pair};
 pub(super) fn judge(fragments: &Pair, context: Context, models: Models, limits: &Limits) -> Result<Judgement, Error> {
     // Shrinking may use half of the time that is left, as the trace has still to be found.
     let brief = limits.remaining().map_or_else(|| limits.clone(), |left| limits.within(left / 2));
-    let refuted = |closed: &Pair| {
-        Trial::quick(closed, models, &brief).is_ok_and(|trial| matches!(trial.comparison, Comparison::Missing(_)))
-    };
+    let refuted = |closed: &Pair| Trial::quick(closed, models, &brief).is_ok_and(|trial| trial.refutes());
     let context =
         shrink(context, |context| simpler(context).into_iter(), |c| c.close(fragments).is_ok_and(|c| refuted(&c)));
     let closed = shrink(context.close(fragments)?, |closed| observing_less(closed).into_iter(), refuted);

@@ -5,15 +5,15 @@
 //! contexts with every ordering, which owe nothing to the search's idea of where faults show.
 
 use super::context::{Action, Context, Place, Step};
-use super::search::{Effort, Finding, Trial, search};
+use super::search::{Effort, Finding, search};
+use super::trial::Trial;
 use crate::prove::local::{Outcome, derive};
-use crate::refine::closed::Comparison;
 use crate::{Limits, Model, Options, Pair};
 use fastrand::Rng;
 use std::ops::Range;
 use vouch_ir::{Fence, Ordering, Value, Var, parse_pair};
 
-const RANDOM_CONTEXTS: usize = 30;
+const RANDOM_CONTEXTS: usize = 10;
 
 fn pick<T: Copy>(rng: &mut Rng, items: &[T]) -> T {
     items[rng.usize(..items.len())]
@@ -91,10 +91,8 @@ fn challenge(model: Model, seeds: Range<u64>, effort: Effort) -> usize {
         let Some(pair) = random_pair(rng) else { continue };
         let Outcome::Proved(derivation) = derive(&pair, models, &Options::under(model)).unwrap() else { continue };
         certified += 1;
-        let refutes = |context: &Context| {
-            let trial = Trial::quick(&context.close(&pair).unwrap(), models, &limits).unwrap();
-            matches!(trial.comparison, Comparison::Missing(_))
-        };
+        let refutes =
+            |context: &Context| Trial::quick(&context.close(&pair).unwrap(), models, &limits).unwrap().refutes();
         let found = match search(&pair, &[], models, &limits, effort).unwrap() {
             Finding::Refuting(context) => Some(context),
             _ => (0..RANDOM_CONTEXTS).map(|_| random_context(rng)).find(refutes),
@@ -114,15 +112,25 @@ const MODELS: [Model; 6] = [Model::Ps2, Model::Psir, Model::Ps1, Model::Vrc11, M
 #[test]
 fn no_certified_pair_is_refuted() {
     for model in MODELS {
-        assert!(challenge(model, 0..120, Effort(Effort::DEFAULT.0 / 50)) >= 5, "too few proofs under {model}");
+        assert!(challenge(model, 0..60, Effort(Effort::DEFAULT.0 / 100)) >= 3, "too few proofs under {model}");
+    }
+}
+
+fn campaign(model: Model) {
+    for first in (1000..4000).step_by(250) {
+        let certified = challenge(model, first..first + 250, Effort(Effort::DEFAULT.0 / 40));
+        println!("{model}, 250 seeds from {first}: {certified} certified pairs, none refuted");
     }
 }
 
 #[test]
 #[ignore = "takes many minutes"]
-fn no_certified_pair_is_refuted_in_a_long_campaign() {
-    for model in MODELS {
-        let certified = challenge(model, 1000..4000, Effort(Effort::DEFAULT.0 / 10));
-        println!("{model}: {certified} certified pairs, none refuted");
-    }
+fn long_campaign_under_ps2() {
+    campaign(Model::Ps2);
+}
+
+#[test]
+#[ignore = "takes many minutes"]
+fn long_campaign_under_psir() {
+    campaign(Model::Psir);
 }

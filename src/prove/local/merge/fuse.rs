@@ -1,10 +1,12 @@
-//! Merging two writes of which one is an update, or two fences, into one event.
+//! Merging two events into one that does the work of both: an update with its neighbour, or two fences.
 
 use crate::prove::local::event::{Event, Kind};
 use crate::prove::local::logic::{Substitution, always, never};
 use crate::prove::local::rewriter::{Progress, Rewriter};
 use crate::prove::local::rule::Rule;
 use crate::prove::local::theory::{is_sc, join, join_fences};
+use vouch_ir::Ordering;
+use z3::ast::Ast;
 
 /// How two events come to stand side by side.
 struct Meeting {
@@ -42,6 +44,7 @@ impl Rewriter<'_> {
 
     /// The rule that merges the two, and the result once both have been strengthened to fit it.
     fn fused_kind(&self, first: &Event, second: &Event) -> Option<(Rule, Kind)> {
+        let writes_back = || second.value.bits.simplify() == first.result.bits.simplify();
         match (first.kind, second.kind) {
             (kind, _) if is_sc(kind) => None,
             (Kind::Store(stored), Kind::Update { order, .. }) => {
@@ -50,9 +53,12 @@ impl Rewriter<'_> {
             (Kind::Update { order, fail: None }, Kind::Update { order: later, .. }) => {
                 Some((Rule::MergeUpdateUpdate, Kind::Update { order: join(order, later), fail: None }))
             }
-            (Kind::Update { order, fail }, Kind::Store(stored)) if self.theory.merges_update_and_store() => {
+            (Kind::Update { order, fail }, Kind::Store(stored)) if self.theory.merges_store_into_read() => {
                 Some((Rule::MergeUpdateStore, Kind::Update { order: join(order, stored), fail }))
             }
+            (Kind::Load(order), Kind::Store(stored)) if self.theory.merges_store_into_read() && writes_back() => Some(
+                (Rule::MergeLoadStore, Kind::Update { order: join(join(order, stored), Ordering::Rlx), fail: None }),
+            ),
             _ => None,
         }
     }
