@@ -96,3 +96,10 @@ fn the_table_gives_a_verdict_for_each_mergeable_pair() {
     assert_eq!(verdict("U.rlx", "R.acq").unwrap(), "refuted");
     assert_eq!(verdict("R.rlx", "F.acq"), None);
 }
+
+#[test]
+fn a_fence_that_the_model_lacks_is_an_error_even_if_a_proof_exists() {
+    let pair = "fragment { fence(rr); } => fragment { fence(rr); }";
+    let output = Scratch::new().write("pair.vch", pair).vouch(&["check", "pair.vch", "--model", "ps2"]);
+    assert!(output.code == 2 && output.stderr.contains("fence(rr)"), "{output:?}");
+}

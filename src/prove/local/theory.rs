@@ -160,7 +160,8 @@ impl Theory {
 fn reorder_sequentially(first: Kind, second: Kind) -> bool {
     let delays_write =
         matches!(second, Kind::Load(Na | Rlx | Acq) | Kind::Store(Na) | Kind::Fence(Fence::Acq) | Kind::Trap);
-    let yields_to_write = matches!(first, Kind::Load(Na | Rlx) | Kind::Store(Rlx | Rel) | Kind::Fence(Fence::Rel));
+    let yields_to_write =
+        matches!(first, Kind::Load(Na | Rlx) | Kind::Store(Rlx | Rel) | Kind::Fence(Fence::Rel) | Kind::Choice);
     (first == Kind::Store(Na) && delays_write) || (second == Kind::Store(Na) && yields_to_write)
 }
 
@@ -187,6 +188,7 @@ pub(super) fn may_gain_permission(kind: Kind) -> bool {
 /// `Instr.ord`: whether `strong` is `weak` with orderings that are at least as strong.
 pub(super) fn strengthens(weak: Kind, strong: Kind) -> bool {
     match (weak, strong) {
+        _ if is_sc(weak) && !is_sc(strong) => false,
         (Kind::Load(weak), Kind::Load(strong)) | (Kind::Store(weak), Kind::Store(strong)) => strong.implies(weak),
         (Kind::Update { order: weak, fail: weak_fail }, Kind::Update { order: strong, fail: strong_fail }) => {
             strong.implies(weak) && weak_fail.zip(strong_fail).is_none_or(|(weak, strong)| strong.implies(weak))

@@ -18,9 +18,10 @@ mod trial;
 pub(crate) use search::Effort;
 
 use super::{Judgement, Method, Models, Options};
-use crate::Error;
 use crate::explore::Bound;
 use crate::prove::local::{self, Outcome};
+use crate::{Error, model};
+use context::Context;
 use search::Finding;
 use vouch_ir::{Pair, Var};
 
@@ -35,6 +36,10 @@ pub(crate) fn check_with(pair: &Pair, models: Models, options: &Options, effort:
         Ok(pair) => pair,
         Err(bound) => return Ok(Judgement::undecided(models, Method::ContextSearch, bound.into())),
     };
+    // A proof runs nothing, so it would not notice a construct that the model does not have.
+    let alone = Context::default().close(&pair)?;
+    model::prepare(&alone.source, models.source)?;
+    model::prepare(&alone.target, models.target)?;
     let samples = match local::derive(&pair, models, options)? {
         Outcome::Proved(derivation) => return Ok(Judgement::proved(models, derivation)),
         Outcome::Open(samples) => samples,

@@ -1,7 +1,7 @@
 //! Giving a load the value that an earlier access to its location read or wrote.
 
 use crate::prove::local::event::{Event, Kind, mentions};
-use crate::prove::local::logic::{always, is_never, never};
+use crate::prove::local::logic::{Substitution, always, is_never, never};
 use crate::prove::local::rewriter::{Progress, Rewriter};
 use crate::prove::local::rule::Rule;
 use crate::prove::local::theory::{is_sc, join, may_gain_permission, may_lose_permission};
@@ -30,6 +30,27 @@ impl Rewriter<'_> {
             self.drop_plain_load(place, &always())?;
         }
         Ok(())
+    }
+
+    /// Merges a compare-and-swap into the accesses whose value makes it a mere load, if the plan says so.
+    pub(super) fn remove_failed_cas(&mut self, place: usize) -> Progress {
+        let cas = self.source.events[place].clone();
+        let Kind::Update { fail: Some(fail), .. } = cas.kind else { return Ok(()) };
+        let unlucky = |when: &Bool| Substitution::default().flag(&cas.luck, when, &never());
+        let (mut failing, mut fails) = (Vec::new(), never());
+        for supplier in self.suppliers(place, &cas)? {
+            let outcome =
+                unlucky(&always()).term(&cas.unknown, &always(), &self.source.events[supplier.place].leaves());
+            if !self.possible(&(&supplier.when & outcome.apply(&cas.succeeds)))? {
+                fails |= &supplier.when;
+                failing.push(supplier);
+            }
+        }
+        if failing.is_empty() || !self.plan.decide(self.is_surplus(place)) {
+            return Ok(());
+        }
+        self.bind(&unlucky(&fails));
+        self.forward(place, &Event { kind: Kind::Load(fail), ..cas.clone() }, &failing)
     }
 
     /// Removes a non-atomic store of what its location holds already, if the plan says so.

@@ -44,7 +44,10 @@ impl Rewriter<'_> {
 
     /// The rule that merges the two, and the result once both have been strengthened to fit it.
     fn fused_kind(&self, first: &Event, second: &Event) -> Option<(Rule, Kind)> {
-        let writes_back = || second.value.bits.simplify() == first.result.bits.simplify();
+        let writes_back = || {
+            let is_atomic = first.kind != Kind::Load(Ordering::Na) && second.kind != Kind::Store(Ordering::Na);
+            is_atomic && second.value.bits.simplify() == first.result.bits.simplify()
+        };
         match (first.kind, second.kind) {
             (kind, _) if is_sc(kind) => None,
             (Kind::Store(stored), Kind::Update { order, .. }) => {
@@ -56,9 +59,9 @@ impl Rewriter<'_> {
             (Kind::Update { order, fail }, Kind::Store(stored)) if self.theory.merges_store_into_read() => {
                 Some((Rule::MergeUpdateStore, Kind::Update { order: join(order, stored), fail }))
             }
-            (Kind::Load(order), Kind::Store(stored)) if self.theory.merges_store_into_read() && writes_back() => Some(
-                (Rule::MergeLoadStore, Kind::Update { order: join(join(order, stored), Ordering::Rlx), fail: None }),
-            ),
+            (Kind::Load(order), Kind::Store(stored)) if self.theory.merges_store_into_read() && writes_back() => {
+                Some((Rule::MergeLoadStore, Kind::Update { order: join(order, stored), fail: None }))
+            }
             _ => None,
         }
     }

@@ -26,6 +26,7 @@ impl Rewriter<'_> {
                 Kind::Store(_) | Kind::Update { .. } => {
                     self.remove_write_back(place)?;
                     self.fuse_write(place)?;
+                    self.remove_failed_cas(place)?;
                 }
                 _ => {}
             }
