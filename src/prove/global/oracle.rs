@@ -1,13 +1,15 @@
 //! The questions that a proof puts to z3. A question that z3 leaves open ends the proof.
 
 use crate::prove::smt::{self, Answer};
-use crate::{Error, Options};
-use std::cell::Cell;
+use crate::{Error, Limits, Options};
+use std::{cell::Cell, path::Path, time::Duration};
 use vouch_ir::Diagnostic;
 use z3::ast::{Ast, BV, Bool};
 
 /// The most queries for one pair, after which exploring is the better use of time.
 const QUERIES: usize = 4000;
+/// The longest that one proof may take. It also leaves half of any deadline to exploration.
+const PROOF_TIME: Duration = Duration::from_secs(30);
 
 /// Why a proof ended early.
 pub(super) enum Stop {
@@ -17,14 +19,21 @@ pub(super) enum Stop {
 }
 
 pub(super) struct Oracle<'a> {
-    options: &'a Options,
+    limits: Limits,
+    dump: Option<&'a Path>,
     queries: Cell<usize>,
     unknowns: Cell<usize>,
 }
 
 impl Oracle<'_> {
     pub fn new(options: &Options) -> Oracle<'_> {
-        Oracle { options, queries: Cell::new(0), unknowns: Cell::new(0) }
+        let time = options.limits.remaining().map_or(PROOF_TIME, |left| PROOF_TIME.min(left / 2));
+        Oracle {
+            limits: options.limits.within(time),
+            dump: options.dump_smt.as_deref(),
+            queries: Cell::new(0),
+            unknowns: Cell::new(0),
+        }
     }
 
     /// A 64-bit unknown that differs from all before it.
@@ -34,22 +43,17 @@ impl Oracle<'_> {
 
     /// Ends the proof if the limits have run out.
     pub fn proceed(&self) -> Result<(), Stop> {
-        if self.queries.get() < QUERIES && self.options.limits.exhausted().is_none() {
-            Ok(())
-        } else {
-            Err(Stop::NoProof)
-        }
+        if self.queries.get() < QUERIES && self.limits.exhausted().is_none() { Ok(()) } else { Err(Stop::NoProof) }
     }
 
     /// A case in which `given` holds and `claim` does not, if there is one.
     pub fn counter_model(&self, purpose: &str, given: &Bool, claim: &Bool) -> Result<Option<z3::Model>, Stop> {
-        let dump = self.options.dump_smt.as_deref();
-        if dump.is_none() && claim.simplify().as_bool() == Some(true) {
+        if self.dump.is_none() && claim.simplify().as_bool() == Some(true) {
             return Ok(None);
         }
         self.proceed()?;
         self.queries.set(self.queries.get() + 1);
-        match smt::solve(purpose, &[given.clone(), !claim], &self.options.limits, dump).map_err(Stop::Error)? {
+        match smt::solve(purpose, &[given.clone(), !claim], &self.limits, self.dump).map_err(Stop::Error)? {
             Answer::Unsatisfiable => Ok(None),
             Answer::Satisfiable(model) => Ok(Some(model)),
             Answer::Undecided(_) => Err(Stop::NoProof),
