@@ -122,6 +122,9 @@ fn decide_branches(program: &Program, model: Model, options: &Options) -> Result
     Ok(Some(decided))
 }
 
+/// Gives the steps of a proof, if it finds one.
+type Prover = fn(&Pair, Model, &Options) -> Result<Option<Vec<String>>, Error>;
+
 struct Validator {
     model: Model,
     options: Options,
@@ -137,7 +140,7 @@ impl Validator {
         if pair.source.is_fragment {
             return crate::check(pair, options);
         }
-        let by_theorem = |derive: fn(&Pair, Model, &Options) -> Result<Option<Vec<String>>, Error>| {
+        let by_theorem = |derive: Prover| {
             let derivation = if options.limits.reference { None } else { derive(pair, model, options)? };
             Ok::<_, Error>(derivation.map(|derivation| Judgement::proved(model.into(), derivation)))
         };

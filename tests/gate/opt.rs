@@ -76,6 +76,7 @@ fn passes_are_listed_and_a_misspelt_one_is_corrected() {
 fn the_certified_result_is_handed_to_emit() {
     let output =
         vouch(&["opt", "examples/passes/lb-g.vch", "--pass", "dse", "--mapping", "armv8-ps2", "--format", "asm"]);
-    assert_eq!((output.code, output.stdout.matches("str ").count()), (0, 2), "{output:?}");
+    assert!(output.code == 0 && output.stdout.contains("vouch_thread_1:"), "{output:?}");
+    assert!(output.stdout.contains("x.store(b)") && !output.stdout.contains("x.store(42)"), "{output:?}");
     assert!(output.stderr.contains("certified under ps2"), "{output:?}");
 }

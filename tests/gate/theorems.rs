@@ -97,6 +97,8 @@ fn a_proof_that_leans_on_undefined_behaviour_says_so() {
     let judgement = check(&pair, &theorems_only(Model::Ps2)).unwrap();
     assert_eq!(judgement.verdict(), Verdict::Certified);
     assert!(judgement.to_string().contains("undefined behaviour (thread 0, line 1)"), "{judgement}");
+    let ruled_out = vouch(&["check", "examples/passes/endless-pair.vch"]);
+    assert!(ruled_out.stdout.contains("theorem 6.2") && !ruled_out.stdout.contains("undefined"), "{ruled_out:?}");
 }
 
 #[test]

@@ -55,7 +55,7 @@ impl Display for Report {
                 writeln!(f, "failed: {}", self.failures.iter().map(|failure| failure.kind).unique().join(", "))
             }
             Conclusion::ChangedNothing => writeln!(f, "failed: the pass changed no program, so nothing was tested"),
-            Conclusion::Bounded => writeln!(f, "bounded: no miscompilation was found within the bounds on loops"),
+            Conclusion::Bounded => writeln!(f, "bounded: no miscompilation was found, but a search met a bound"),
             Conclusion::Inconclusive => {
                 writeln!(f, "inconclusive: no miscompilation was found, but too little was judged")
             }

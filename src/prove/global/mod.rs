@@ -132,7 +132,8 @@ fn on_variables_of(source: &Program, target: &Program) -> Option<Program> {
     Some(rebased)
 }
 
-/// Simulates without the invariant if that is enough, so that a proof cites only what it needs.
+/// Simulates without the invariant if that is enough, so that a proof cites only what it needs. It is
+/// not enough if it leans on undefined behaviour that the invariant rules out.
 fn simulate_somehow(
     source: &Program,
     target: &Program,
@@ -140,13 +141,18 @@ fn simulate_somehow(
     oracle: &Oracle<'_>,
 ) -> Result<Vec<String>, Stop> {
     let mut steps = Vec::new();
-    let findings = match simulate(source, &BTreeSet::new(), target, &invariant.forgotten(), oracle) {
-        Err(Stop::NoProof) if !invariant.is_trivial() => {
-            steps.push(format!("value ranges (PS 2.0, theorem 6.2): z3 shows that {invariant} is inductive"));
-            simulate(source, &BTreeSet::new(), target, invariant, oracle)?
+    let mut findings = simulate(source, &BTreeSet::new(), target, &invariant.forgotten(), oracle);
+    let is_enough = findings.as_ref().is_ok_and(|findings| findings.faults.is_empty());
+    if !(is_enough || invariant.is_trivial()) {
+        match simulate(source, &BTreeSet::new(), target, invariant, oracle) {
+            Err(Stop::NoProof) => {}
+            stronger => {
+                steps.push(format!("value ranges (PS 2.0, theorem 6.2): z3 shows that {invariant} is inductive"));
+                findings = stronger;
+            }
         }
-        other => other?,
-    };
+    }
+    let findings = findings?;
     steps.push(
         "thread-local simulation (PS 2.0, section 6.1): z3 shows that each thread makes the same accesses".into(),
     );
