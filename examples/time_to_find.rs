@@ -1,6 +1,6 @@
 //! How long the default campaign takes to catch and shrink each deliberately wrong pass.
 //!
-//! Run it with `cargo run --release --example time_to_find`. It tries ten seeds for each pass.
+//! Run it with `cargo run --release --example time_to_find`. It tries five seeds for each pass.
 
 #[path = "../tests/gate/wrong_passes.rs"]
 mod wrong_passes;
@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 use vouch::gate::Campaign;
 
-const SEEDS: u64 = 10;
+const SEEDS: u64 = 5;
 
 fn main() -> Result<ExitCode, vouch::Error> {
     println!("| wrong pass | model | caught | most programs | most accesses | longest time |");

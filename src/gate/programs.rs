@@ -11,7 +11,7 @@ use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
 use itertools::Itertools;
 use std::sync::{Arc, mpsc, mpsc::RecvTimeoutError};
 use std::{any::Any, panic, thread, time::Instant};
-use vouch_ir::{Document, Model, Pair, Program};
+use vouch_ir::{Document, Model, Pair, Program, Thread};
 use vouch_passes::Pass;
 
 /// As much stack as a program's main thread usually has.
@@ -91,8 +91,11 @@ impl Subject for Programs<'_> {
     }
 
     fn simpler(&self, case: &Case) -> Box<dyn Iterator<Item = Case>> {
-        let model = case.model;
-        Box::new(shrink::simpler_programs(&case.program).map(move |program| Case { program, model }))
+        // A loop that a simplification made endless is slow to explore, and cannot be refuted.
+        let (model, was_finite) = (case.model, seems_finite(&case.program));
+        let simpler =
+            shrink::simpler_programs(&case.program).filter(move |program| !was_finite || seems_finite(program));
+        Box::new(simpler.map(move |program| Case { program, model }))
     }
 
     fn evidence(&self, case: &Case, mishap: Mishap, limits: &Limits) -> Result<Evidence, Error> {
@@ -174,6 +177,17 @@ impl Programs<'_> {
         let pair = decoded.and_then(|output| Source::new("input.vch", &input).pair_with(&output));
         Ok(pair.map_err(|why| Mishap::new(FailureKind::Nonsense, why.to_string(), text)))
     }
+}
+
+/// Whether no loop writes, or else a short search with no promises finds that the loops end.
+fn seems_finite(program: &Program) -> bool {
+    let writes_in_loop = |thread: &Thread| {
+        let mut bodies = thread.ops().filter_map(|(pc, op)| thread.code.get(op.target()?.0..pc.0));
+        bodies.any(|body| body.iter().any(|inst| inst.op.writes()))
+    };
+    let limits = Limits { unroll: Some(4), max_states: Some(5000), ..Limits::default() };
+    let search_ends = || explore(program, Model::Pf, &limits).is_ok_and(|found| found.complete().is_some());
+    !program.is_fragment && (!program.threads.iter().any(writes_in_loop) || search_ends())
 }
 
 fn panic_message(payload: &(dyn Any + Send)) -> &str {

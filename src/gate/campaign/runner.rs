@@ -8,9 +8,12 @@ use rayon::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
+use vouch_ir::Model;
 
 /// The most states of one search on a program that the user did not write, unless they set a limit.
 const STATES: usize = 100_000;
+/// The same for a generated program where every relaxed write can be promised, which makes a state dear.
+const PROMISING_STATES: usize = 2_000;
 /// How long shrinking may go on after the budget is spent.
 const GRACE: Duration = Duration::from_secs(5);
 
@@ -88,14 +91,18 @@ impl<S: Subject> Runner<'_, S> {
         self.file(number).map_or_else(|| Ok(self.subject.generate(self.seed(number))), |file| self.subject.load(file))
     }
 
-    fn small_limits(&self) -> Limits {
-        Limits { max_states: self.campaign.limits.max_states.or(Some(STATES)), ..self.campaign.limits.clone() }
+    /// The limits for the case, if it is generated, and for its simplifications.
+    fn small_limits(&self, number: u64) -> Limits {
+        let is_dear = self.file(number).is_none() && matches!(self.campaign.generated_model(), Model::Ps2 | Model::Ps1);
+        let states = self.campaign.limits.max_states.unwrap_or(if is_dear { PROMISING_STATES } else { STATES });
+        Limits { max_states: Some(states), ..self.campaign.limits.clone() }
     }
 
     fn work(&self, progress: &(dyn Fn() + Sync)) {
         while let Some(position) = self.claim() {
             let number = self.campaign.shard.case(position);
-            let limits = if self.file(number).is_some() { self.campaign.limits.clone() } else { self.small_limits() };
+            let limits =
+                if self.file(number).is_some() { self.campaign.limits.clone() } else { self.small_limits(number) };
             let result = self.case(number).and_then(|case| self.subject.test(&case, &limits));
             let is_cut_short =
                 matches!(result, Ok(Outcome::Unknown | Outcome::Failed(Mishap { kind: FailureKind::Hung, .. })));
@@ -145,7 +152,7 @@ impl<S: Subject> Runner<'_, S> {
     /// Shrinks a failure to one of the same kind. A hang is left as it is, since each try would wait it out.
     fn explain(&self, number: u64, mut mishap: Mishap) -> Result<Failure, Error> {
         let deadline = self.campaign.limits.deadline.map(|deadline| deadline.max(Instant::now() + GRACE));
-        let (limits, kind) = (Limits { deadline, ..self.small_limits() }, mishap.kind);
+        let (limits, kind) = (Limits { deadline, ..self.small_limits(number) }, mishap.kind);
         let simpler = |case: &S::Case| {
             self.subject.simpler(case).take_while(|_| kind != FailureKind::Hung && limits.exhausted().is_none())
         };
