@@ -1,8 +1,12 @@
 //! The set of behaviours that a search found.
 
 use crate::model::{Behaviour, Bound, Bounds, Fault};
+use rayon::slice::ParallelSliceMut;
 use std::collections::BTreeMap;
 use vouch_ir::Value;
+
+/// More behaviours than this are sorted on all cores.
+const PARALLEL_SORT: usize = 4096;
 
 /// The behaviours that a search found. Each is real; they are all there is only if no bound was hit.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +30,11 @@ impl Exploration {
     /// Sorts `behaviours`, and drops repeats and the undefined or unfinished ones that add nothing.
     pub fn new(behaviours: impl IntoIterator<Item = Behaviour>, bounds: Bounds) -> Exploration {
         let mut behaviours: Vec<Behaviour> = behaviours.into_iter().collect();
-        behaviours.sort_unstable();
+        if behaviours.len() > PARALLEL_SORT {
+            behaviours.par_sort_unstable()
+        } else {
+            behaviours.sort_unstable()
+        }
         behaviours.dedup();
         let partial = behaviours.split_off(behaviours.partition_point(|b| matches!(b, Behaviour::Finished { .. })));
         let kept = essential(&behaviours, &partial);

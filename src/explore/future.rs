@@ -33,6 +33,8 @@ bitflags! {
         const CERTIFY_WRITE = 1 << 10;
         /// Update it in a certification.
         const CERTIFY_UPDATE = 1 << 11;
+        /// Read it in a certification.
+        const CERTIFY_READ = 1 << 12;
     }
 
     /// What a thread may do at all.
@@ -126,7 +128,11 @@ impl Promises {
 }
 
 /// The outlook of each thread at each position.
-pub(super) struct Future(Vec<Vec<Outlook>>);
+pub(super) struct Future {
+    outlooks: Vec<Vec<Outlook>>,
+    /// For each location, the threads that write it anywhere.
+    writers: Vec<SmallVec<[u8; 8]>>,
+}
 
 impl Future {
     /// A promise counts only if another thread accesses its location.
@@ -146,16 +152,29 @@ impl Future {
                 });
             })
         };
-        Future(code.program.threads.iter().map(analyse).collect())
+        let outlooks: Vec<Vec<Outlook>> = code.program.threads.iter().map(analyse).collect();
+        let writers = |loc: Loc| {
+            (0..)
+                .zip(&outlooks)
+                .filter(|(_, thread)| thread[0].may_use(loc, Use::WRITE))
+                .map(|(number, _)| number)
+                .collect()
+        };
+        Future { writers: code.locations().map(writers).collect(), outlooks }
+    }
+
+    /// The threads that may ever write `loc`.
+    pub fn writers(&self, loc: Loc) -> impl Iterator<Item = usize> {
+        self.writers[loc.0].iter().map(|&thread| thread.into())
     }
 
     pub fn of(&self, locals: &Locals, thread: usize) -> &Outlook {
-        &self.0[thread][locals.pc(thread).0]
+        &self.outlooks[thread][locals.pc(thread).0]
     }
 
     /// Each thread's outlook.
     pub fn all<'f>(&'f self, locals: &'f Locals) -> impl Iterator<Item = (usize, &'f Outlook)> {
-        (0..self.0.len()).map(|thread| (thread, self.of(locals, thread)))
+        (0..self.outlooks.len()).map(|thread| (thread, self.of(locals, thread)))
     }
 
     pub fn others<'f>(&'f self, locals: &'f Locals, thread: usize) -> impl Iterator<Item = (usize, &'f Outlook)> {
@@ -169,7 +188,7 @@ impl Future {
 
     /// The outlooks at every position.
     pub fn everywhere(&self) -> impl Iterator<Item = &Outlook> {
-        self.0.iter().flatten()
+        self.outlooks.iter().flatten()
     }
 }
 
@@ -235,6 +254,7 @@ fn add_access(code: &Code<'_>, op: &Op, outlook: &mut Outlook, fulfils: impl Fn(
         _ => Use::UPDATE | Use::ATOMIC_WRITE,
     };
     let targets = code.targets(address).0;
+    uses.set(Use::CERTIFY_READ, outlook.may.contains(May::PROMISE) && op.reads());
     if outlook.may.contains(May::PROMISE) && op.writes() {
         uses |= if op.reads() { Use::CERTIFY_WRITE | Use::CERTIFY_UPDATE } else { Use::CERTIFY_WRITE };
         let elsewhere =

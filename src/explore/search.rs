@@ -48,7 +48,7 @@ pub(super) fn search<M: Machine>(machine: &M, loopers: u32, limits: &Limits) -> 
             found.bounds.hit(bound);
         }
     }
-    let mut exploration = Exploration::new(found.behaviours, found.bounds);
+    let mut exploration = Exploration::new(found.finished.into_iter().chain(found.behaviours), found.bounds);
     (exploration.fault, exploration.states) = (found.fault, search.states.into_inner());
     Ok(exploration)
 }
@@ -80,6 +80,8 @@ impl Growth {
 
 /// What one worker, or the whole search, has found.
 struct Findings<S> {
+    /// Final states are distinct already, or nearly, and so are kept in a plain list.
+    finished: Vec<Behaviour>,
     behaviours: FxHashSet<Behaviour>,
     fault: Option<Fault>,
     bounds: Bounds,
@@ -91,8 +93,8 @@ struct Findings<S> {
 
 impl<S> Default for Findings<S> {
     fn default() -> Self {
-        let (behaviours, fault, bounds, doubts, overflowed, later) = Default::default();
-        Findings { behaviours, fault, bounds, doubts, overflowed, later }
+        let (finished, behaviours, fault, bounds, doubts, overflowed, later) = Default::default();
+        Findings { finished, behaviours, fault, bounds, doubts, overflowed, later }
     }
 }
 
@@ -109,9 +111,7 @@ impl<S: std::hash::Hash> Findings<S> {
     }
 
     fn merge(&mut self, mut other: Findings<S>) {
-        if self.behaviours.len() < other.behaviours.len() {
-            std::mem::swap(&mut self.behaviours, &mut other.behaviours);
-        }
+        self.finished.append(&mut other.finished);
         self.behaviours.extend(other.behaviours);
         self.note(other.fault);
         self.bounds.merge(&other.bounds);
@@ -204,7 +204,7 @@ impl<'s, M: Machine> Search<'s, M> {
             self.machine.expand(&state, &mut worker.out);
             states += 1;
             effort += 1;
-            for successor in worker.out.next.drain(..) {
+            for successor in worker.out.next.drain(..).rev() {
                 let (key, size) = weigh(&successor.state);
                 effort += size;
                 if successor.rounds > 0 {
@@ -216,7 +216,10 @@ impl<'s, M: Machine> Search<'s, M> {
             }
         }
         for ending in worker.out.endings.drain(..) {
-            worker.found.behaviours.insert(ending.behaviour);
+            match ending.behaviour {
+                finished @ Behaviour::Finished { .. } => worker.found.finished.push(finished),
+                other => worker.found.behaviours.extend([other]),
+            }
             worker.found.note(ending.fault);
         }
         worker.found.doubts.extend(worker.out.doubts.drain(..));

@@ -11,12 +11,27 @@ impl<const W: usize> Bits<W> {
     pub const EMPTY: Self = Bits([0; W]);
     pub const CAPACITY: usize = 64 * W;
 
+    /// The set with these words. A wide one is built out of line, or the compiler unrolls it everywhere.
+    #[inline(always)]
+    fn build(word: impl Fn(usize) -> u64) -> Self {
+        #[inline(never)]
+        fn fill(words: &mut [u64], word: impl Fn(usize) -> u64) {
+            (0..).zip(words).for_each(|(index, slot)| *slot = word(index));
+        }
+        let mut bits = Self::EMPTY;
+        match &mut bits.0[..] {
+            [only] => *only = word(0),
+            words => fill(words, word),
+        }
+        bits
+    }
+
     /// The numbers less than `end`.
     pub fn below(end: usize) -> Self {
-        Bits(std::array::from_fn(|word| match end.saturating_sub(64 * word) {
+        Self::build(|word| match end.saturating_sub(64 * word) {
             count @ 0..64 => (1 << count) - 1,
             _ => u64::MAX,
-        }))
+        })
     }
 
     pub fn range(range: Range<usize>) -> Self {
@@ -60,21 +75,21 @@ impl<const W: usize> Bits<W> {
         let low = Self::below(n);
         let high = (*self & !low).0;
         let carry = |word: usize| word.checked_sub(1).map_or(0, |previous| high[previous] >> 63);
-        *self = (*self & low) | Bits(std::array::from_fn(|word| high[word] << 1 | carry(word)));
+        *self = (*self & low) | Self::build(|word| high[word] << 1 | carry(word));
     }
 
     /// Drops `n` and moves the members after it down by one, as [`Vec::remove`] does.
     pub fn close(&mut self, n: usize) {
         let low = Self::below(n);
         let carry = |word: usize| self.0.get(word + 1).map_or(0, |next| next << 63);
-        let shifted = Bits(std::array::from_fn(|word| self.0[word] >> 1 | carry(word)));
+        let shifted = Self::build(|word| self.0[word] >> 1 | carry(word));
         *self = (*self & low) | (shifted & !low);
     }
 }
 
 impl<const W: usize> std::hash::Hash for Bits<W> {
     fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-        self.0.iter().for_each(|word| hasher.write_u64(*word));
+        u64::hash_slice(&self.0, hasher);
     }
 }
 
@@ -82,7 +97,7 @@ impl<const W: usize> BitOr for Bits<W> {
     type Output = Self;
 
     fn bitor(self, other: Self) -> Self {
-        Bits(std::array::from_fn(|word| self.0[word] | other.0[word]))
+        Self::build(|word| self.0[word] | other.0[word])
     }
 }
 
@@ -96,7 +111,7 @@ impl<const W: usize> BitAnd for Bits<W> {
     type Output = Self;
 
     fn bitand(self, other: Self) -> Self {
-        Bits(std::array::from_fn(|word| self.0[word] & other.0[word]))
+        Self::build(|word| self.0[word] & other.0[word])
     }
 }
 
@@ -104,7 +119,7 @@ impl<const W: usize> Not for Bits<W> {
     type Output = Self;
 
     fn not(self) -> Self {
-        Bits(self.0.map(|word| !word))
+        Self::build(|word| !self.0[word])
     }
 }
 

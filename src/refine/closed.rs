@@ -2,8 +2,11 @@
 
 use super::{Judgement, Method, Models, Verdict, Witness};
 use crate::Error;
-use crate::explore::{Behaviour, Bounds, Exploration, Limits, explore};
+use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits, explore};
 use vouch_ir::Pair;
+
+/// How many of a target's states are explored before the first comparison.
+const GLANCE: usize = 5000;
 
 /// How a target's behaviours stand to its source's.
 #[derive(Clone, Debug)]
@@ -50,9 +53,16 @@ pub(crate) fn check(pair: &Pair, models: Models, limits: &Limits) -> Result<Judg
         let both = explore(&pair.source, models.source, limits)?;
         return judge(pair, models, &both, &both, limits);
     }
+    // A wrong target mostly shows it early, so its first states are looked at before all the rest.
+    let glance = Limits { max_states: Some(limits.max_states.unwrap_or(GLANCE).min(GLANCE)), ..limits.clone() };
     let (source, target) =
-        rayon::join(|| explore(&pair.source, models.source, limits), || explore(&pair.target, models.target, limits));
+        rayon::join(|| explore(&pair.source, models.source, limits), || explore(&pair.target, models.target, &glance));
     let (source, mut target) = (source?, target?);
+    let was_glanced =
+        limits.max_states != glance.max_states && target.bounds().iter().any(|bound| *bound == Bound::States(GLANCE));
+    if was_glanced && !matches!(compare(&source, &target), Comparison::Missing(_)) {
+        target = explore(&pair.target, models.target, limits)?;
+    }
     // A target that went round its loops more often than the source was let is no suspect.
     if let (Some(ours), Some(theirs)) = (source.bounds().unroll(), target.bounds().unroll())
         && ours < theirs

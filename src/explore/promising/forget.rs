@@ -59,7 +59,15 @@ impl Forgetter {
         let anyone = future.anyone(&state.locals);
         let reach = forget_thread_views(state, future, anyone, range);
         let (mut dropped, mut firsts) = (Bits::EMPTY, Bits::EMPTY);
+        // Most locations have one message, with nothing left to forget.
         for loc in (0..self.racy.len()).map(Loc) {
+            let first = &state.memory[range(loc).start];
+            if range(loc).len() == 1
+                && first.view.is_none()
+                && (first.value == Some(Value::ZERO) || reach.loaded.contains(range(loc).start))
+            {
+                continue;
+            }
             firsts.add(self.forget_messages(state, range(loc), &reach, anyone, &mut dropped));
         }
         if !dropped.is_empty() {

@@ -13,8 +13,10 @@ use super::walk::Walker;
 use crate::explore::Limits;
 use crate::explore::future::{Future, Promises};
 use crate::model::local::{Action, Code};
-use crate::model::promising::{Message, Move, Rules, State, Turn, Variant};
+use crate::model::promising::{Message, Move, Rules, State, Variant};
 use crate::model::{Machine, Successors};
+use smallvec::SmallVec;
+use std::borrow::Cow;
 use vouch_ir::{Ordering, Program};
 
 pub(super) struct Reduced<'p, const W: usize> {
@@ -23,6 +25,8 @@ pub(super) struct Reduced<'p, const W: usize> {
     /// Whether promises can matter.
     pub speculates: bool,
     pub may_race: bool,
+    /// Whether each transition is to be one step, for a trace.
+    tracing: bool,
 }
 
 /// A state, and what its waiting threads have declined. A message's notes have a bit for each thread
@@ -46,15 +50,11 @@ impl<const W: usize> Node<W> {
         Node { state, declined_race: self.declined_race & !(1 << thread) }
     }
 
-    fn declining(&self, thread: usize, action: &Action, has_races: bool) -> Node<W> {
-        let mut next = self.clone();
-        if let Some((loc, order)) = action.access() {
-            self.state
-                .readable(thread, loc, order)
-                .for_each(|(index, _)| next.state.memory[index].notes |= 1 << thread);
-            next.declined_race |= u64::from(has_races && self.state.is_racy(thread, loc, order)) << thread;
-        }
-        next
+    fn decline(&mut self, thread: usize, action: &Action, has_races: bool) {
+        let Some((loc, order)) = action.access() else { return };
+        let readable: SmallVec<[usize; 8]> = self.state.readable(thread, loc, order).map(|(index, _)| index).collect();
+        readable.into_iter().for_each(|index| self.state.memory[index].notes |= 1 << thread);
+        self.declined_race |= u64::from(has_races && self.state.is_racy(thread, loc, order)) << thread;
     }
 }
 
@@ -68,6 +68,7 @@ impl<'p, const W: usize> Reduced<'p, W> {
             forgetter: Forgetter::new(&rules, &future, !speculates && !tracing),
             solo: Solo::new(Walker::new(rules, future, limits), false),
             speculates,
+            tracing,
             may_race: variant.has_races() && program.has_access(Ordering::Na),
         }
     }
@@ -94,10 +95,40 @@ impl<'p, const W: usize> Reduced<'p, W> {
             action,
             |message| node.admits(thread, message),
             |Move { state: next, event, rounds }| {
-                let next = self.simplified(node.woken(next, thread));
-                out.push(next, thread, rounds, || event.map(|event| rules.code.step(&state.locals, thread, event)));
+                let next = node.woken(next, thread);
+                match self.forced_store(&next.state, thread).filter(|_| rounds == 0) {
+                    Some(store) => self.advance(&next, thread, &store, out),
+                    None => out.push(self.simplified(next), thread, rounds, || {
+                        event.map(|event| rules.code.step(&state.locals, thread, event))
+                    }),
+                }
             },
         );
+    }
+
+    /// The thread's next action, if it is a store that can go alone and in one way. The state before
+    /// such a store is not worth remembering.
+    fn forced_store(&self, state: &State<W>, thread: usize) -> Option<Action> {
+        let action = self.rules().code.action(&state.locals, thread);
+        let Action::Store { loc, .. } = action else { return None };
+        let is_plain = !self.tracing && !self.may_race && state.has_room(1);
+        (is_plain && state.writable(thread, loc, None).len() == 1 && self.goes_alone(state, thread, &action))
+            .then_some(action)
+    }
+
+    fn move_everyone(&self, node: &Node<W>, out: &mut Successors<Node<W>>) {
+        let (rules, state) = (self.rules(), &node.state);
+        let movers = || rules.code.threads().filter(|&thread| state.turn.allows(thread));
+        for thread in movers() {
+            let action = rules.code.action(&state.locals, thread);
+            rules.report(state, thread, &action, out);
+            if state.has_promises(thread) {
+                self.advance_promising(node, thread, &action, out);
+            } else {
+                self.advance(node, thread, &action, out);
+            }
+        }
+        movers().filter(|_| self.speculates).for_each(|thread| self.promise(node, thread, out));
     }
 }
 
@@ -115,34 +146,34 @@ impl<const W: usize> Machine for Reduced<'_, W> {
             return;
         }
         rules.finish(state, out);
-        let movers = || rules.code.threads().filter(|&thread| state.turn.allows(thread));
-        let action = |thread: usize| rules.code.action(&state.locals, thread);
-        // A waiting thread races with a write as soon as that exists, whether or not it can read it.
-        movers().filter(|_| self.may_race).for_each(|thread| rules.report(state, thread, &action(thread), out));
-        movers().filter(|_| self.speculates).for_each(|thread| self.solo.doubt(state, thread, out));
-        match if state.turn == Turn::Anyone { self.schedule(node) } else { Schedule::Everyone } {
-            Schedule::DeadEnd => {}
-            Schedule::Alone { thread, action, may_wait } => {
-                rules.report(state, thread, &action, out);
-                self.advance(node, thread, &action, out);
-                if may_wait {
-                    out.push(node.declining(thread, &action, rules.variant == Variant::Psir), thread, 0, Vec::new);
+        for thread in rules.code.threads().filter(|&thread| state.turn.allows(thread)) {
+            // A waiting thread races with a write as soon as that exists, whether or not it can read it.
+            if self.may_race {
+                rules.report(state, thread, &rules.code.action(&state.locals, thread), out);
+            }
+            if self.speculates {
+                self.solo.doubt(state, thread, out);
+            }
+        }
+        let mut node = Cow::Borrowed(node);
+        loop {
+            match self.schedule(&node) {
+                Schedule::DeadEnd => return,
+                Schedule::Everyone => break,
+                Schedule::Alone { thread, action, may_wait } => {
+                    rules.report(&node.state, thread, &action, out);
+                    self.advance(&node, thread, &action, out);
+                    if !may_wait {
+                        return;
+                    }
+                    node.to_mut().decline(thread, &action, rules.variant == Variant::Psir);
                 }
             }
-            Schedule::Everyone => {
-                for thread in movers() {
-                    let action = action(thread);
-                    rules.report(state, thread, &action, out);
-                    if state.has_promises(thread) {
-                        self.advance_promising(node, thread, &action, out);
-                    } else {
-                        self.advance(node, thread, &action, out);
-                    }
-                    if self.speculates {
-                        self.promise(node, thread, out);
-                    }
-                }
-            }
+        }
+        match node {
+            // Promises are dear, so it pays to see whether this state is known.
+            Cow::Owned(waiting) if self.speculates => out.push(waiting, 0, 0, Vec::new),
+            _ => self.move_everyone(&node, out),
         }
     }
 

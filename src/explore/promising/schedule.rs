@@ -17,7 +17,7 @@
 use super::reduced::{Node, Reduced};
 use crate::explore::future::{May, Outlook, Use};
 use crate::model::local::Action;
-use crate::model::promising::{Gap, State, Variant};
+use crate::model::promising::{Gap, State, Turn, Variant};
 use vouch_ir::Loc;
 
 pub(super) enum Schedule {
@@ -36,10 +36,12 @@ pub(super) enum Schedule {
 impl<const W: usize> Reduced<'_, W> {
     pub(super) fn schedule(&self, node: &Node<W>) -> Schedule {
         let state = &node.state;
-        let mut best = Schedule::Everyone;
-        for thread in self.rules().code.threads() {
-            let action = self.rules().code.action(&state.locals, thread);
-            let (mut may_wait, mut is_ready) = (false, !matches!(action, Action::Finished));
+        let (code, mut best) = (&self.rules().code, Schedule::Everyone);
+        for thread in
+            code.threads().filter(|&thread| state.turn == Turn::Anyone && !code.is_finished(&state.locals, thread))
+        {
+            let action = code.action(&state.locals, thread);
+            let (mut may_wait, mut is_ready) = (false, true);
             if let Action::Load { loc, .. } | Action::Update { loc, .. } = action {
                 may_wait = self.may_get_message(state, thread, loc) || self.may_be_stranded(state, thread);
                 is_ready = self.has_undeclined(node, thread, &action);
@@ -60,14 +62,16 @@ impl<const W: usize> Reduced<'_, W> {
 
     /// Whether another thread may yet add a message to `loc`, or lower the view of one.
     fn may_get_message(&self, state: &State<W>, thread: usize, loc: Loc) -> bool {
-        self.future().others(&state.locals, thread).any(|(other, outlook)| match outlook.access(loc) {
-            Some(access) if access.writes == 1 && self.speculates => !state.promises(other).any(|(_, promise)| {
-                promise.loc == loc
-                    && (promise.view.is_none()
-                        || (promise.gap != Gap::Attached && !access.uses.contains(Use::PLAIN_STORE)))
-            }),
-            Some(access) => access.writes > 0,
-            None => false,
+        self.future().writers(loc).filter(|&other| other != thread).any(|other| {
+            match self.future().of(&state.locals, other).access(loc) {
+                Some(access) if access.writes == 1 && self.speculates => !state.promises(other).any(|(_, promise)| {
+                    promise.loc == loc
+                        && (promise.view.is_none()
+                            || (promise.gap != Gap::Attached && !access.uses.contains(Use::PLAIN_STORE)))
+                }),
+                Some(access) => access.writes > 0,
+                None => false,
+            }
         })
     }
 
@@ -90,7 +94,7 @@ impl<const W: usize> Reduced<'_, W> {
             || (self.rules().variant == Variant::Psir && node.admits(thread, None) && state.is_racy(thread, loc, order))
     }
 
-    fn goes_alone(&self, state: &State<W>, thread: usize, action: &Action) -> bool {
+    pub(super) fn goes_alone(&self, state: &State<W>, thread: usize, action: &Action) -> bool {
         let commutes = match action {
             // An endless loop, or a print, must not hide what the others do before it.
             Action::Repeat | Action::Print(_) if self.sees_unfinished(state) => false,

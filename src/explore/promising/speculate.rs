@@ -5,10 +5,10 @@
 //! consistent. A promise is made only in a shape that one of the thread's writes can fulfil.
 
 use super::reduced::{Node, Reduced};
-use crate::explore::future::{May, Use};
+use crate::explore::future::{Access, May, Use};
 use crate::model::local::Action;
-use crate::model::promising::{Move, State, Turn};
-use crate::model::{Event, PromisedView, Successors};
+use crate::model::promising::{Gap, Move, Spot, State, Turn, Variant};
+use crate::model::{Event, Placement, PromisedView, Successors};
 use vouch_ir::Loc;
 
 /// Some steps of one thread, which make one transition.
@@ -60,6 +60,9 @@ impl<const W: usize> Reduced<'_, W> {
             action,
             |message| node.admits(thread, message),
             |next| {
+                if self.splits_needlessly(state, thread, &next) {
+                    return;
+                }
                 let mut next = draft.then(next);
                 next.node = node.woken(next.node.state, thread);
                 self.conclude(node, next, thread, out);
@@ -73,6 +76,16 @@ impl<const W: usize> Reduced<'_, W> {
         }
     }
 
+    /// Whether `step` splits a promise where it could use the gap before it, and no RMW can profit.
+    fn splits_needlessly(&self, state: &State<W>, thread: usize, step: &Move<W>) -> bool {
+        let Some(Event::Write { location, placement: Placement::Splits(origin), .. }) = step.event else {
+            return false;
+        };
+        let has_gap =
+            state.promises(thread).any(|(_, promise)| promise.stamp.origin() == origin && promise.gap == Gap::Open);
+        has_gap && !self.future().of(&step.state.locals, thread).may_use(location, Use::UPDATE)
+    }
+
     /// The thread's new promises.
     pub(super) fn promise(&self, node: &Node<W>, thread: usize, out: &mut Successors<Node<W>>) {
         let outlook = self.future().of(&node.state.locals, thread);
@@ -82,13 +95,17 @@ impl<const W: usize> Reduced<'_, W> {
                 || node.state.has_promises(thread)
                 || self.may_disturb(&node.state, thread, outlook)
         };
-        if !outlook.may.contains(May::PROMISE) || !is_held_back() {
+        let is_wanted = |loc: Loc| outlook.may_use(loc, Use::PROMISE) && self.cannot_wait(&node.state, thread, loc);
+        if !outlook.may.contains(May::PROMISE)
+            || !is_held_back()
+            || !outlook.accesses.iter().any(|access| is_wanted(access.loc))
+        {
             return;
         }
         let draft = Draft::begin(node, thread);
         let state = draft.state();
         let mut candidates = self.solo.candidates(state, thread, out);
-        candidates.retain(|&(loc, ..)| outlook.may_use(loc, Use::PROMISE));
+        candidates.retain(|&(loc, ..)| is_wanted(loc));
         if !self.rules().variant.promises_messages() {
             candidates.dedup_by_key(|(loc, ..)| *loc);
             let claims = candidates.into_iter().filter_map(|(loc, ..)| state.claim_step(thread, loc));
@@ -97,8 +114,12 @@ impl<const W: usize> Reduced<'_, W> {
         for (loc, value, rounds) in candidates {
             let may = |uses: Use| outlook.may_use(loc, uses);
             for (spot, attached) in state.promisable(thread, loc) {
-                // Only an RMW needs no gap before it; but the front of a promise keeps the promise's own.
-                if attached && !may(Use::UPDATE) && !matches!(spot, crate::model::promising::Spot::Split(_)) {
+                // Only an RMW needs a message to be attached, and a gap leaves the others more room.
+                let has_gap_instead = match spot {
+                    Spot::Split(_) => !attached,
+                    _ => attached,
+                };
+                if has_gap_instead && !may(Use::UPDATE) {
                     continue;
                 }
                 for promise in distinct(
@@ -110,6 +131,26 @@ impl<const W: usize> Reduced<'_, W> {
                 }
             }
         }
+    }
+
+    /// Whether a promise to `loc` may have to be made now.
+    ///
+    /// A certification stays possible while others move, so a promise can wait until another thread is
+    /// about to read it, really or in a certification. Not so if the certification updates a cap, which
+    /// others change; nor if the promise stands in for a reservation, which another thread may contest,
+    /// and which PS 1.0 does not have.
+    fn cannot_wait(&self, state: &State<W>, thread: usize, loc: Loc) -> bool {
+        let (future, code) = (self.future(), &self.rules().code);
+        let ours = future.of(&state.locals, thread);
+        self.rules().variant == Variant::Ps1
+            || future.others(&state.locals, thread).any(|(other, theirs)| {
+                let changes_cap = |access: &Access| {
+                    access.uses.contains(Use::CERTIFY_UPDATE) && theirs.may_use(access.loc, Use::WRITE)
+                };
+                theirs.may_use(loc, Use::CERTIFY_READ | Use::CERTIFY_WRITE | Use::UPDATE)
+                    || matches!(code.action(&state.locals, other), Action::Load { loc: read, .. } if read == loc)
+                    || ours.accesses.iter().any(changes_cap)
+            })
     }
 
     /// Ends the transition with each minimal set of reservations; if there is none, the thread's turn goes on.

@@ -5,6 +5,7 @@
 
 use super::{State, View};
 use crate::model::{Bits, Stamp};
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use vouch_ir::{Loc, Value};
 
@@ -23,7 +24,7 @@ pub(crate) enum Gap {
 }
 
 /// A concrete message or a reservation.
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Message<const W: usize> {
     pub loc: Loc,
     /// `None` for a reservation.
@@ -38,6 +39,24 @@ pub(crate) struct Message<const W: usize> {
     pub stamp: Stamp,
     /// A search's notes. The rules only clear them, when the message changes.
     pub notes: u64,
+}
+
+/// Every field but the stamp, packed, since hashing is much of a search's work.
+impl<const W: usize> Hash for Message<W> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let Message { loc, value, view, gap, owner, non_atomic, stamp: _, notes } = self;
+        let number = value.and_then(Value::int).filter(|&n| n != 0);
+        let flags =
+            [value.is_some(), *value == Some(Value::Undef), number.is_some(), view.is_some(), *non_atomic, *notes != 0];
+        let flags = flags.into_iter().fold(*gap as u8, |packed, flag| packed << 1 | u8::from(flag));
+        let [low, high] = (loc.0 as u16).to_le_bytes();
+        hasher.write(&[low, high, flags, owner.unwrap_or(u8::MAX)]);
+        number.inspect(|number| number.hash(hasher));
+        view.inspect(|view| view.hash(hasher));
+        if *notes != 0 {
+            notes.hash(hasher);
+        }
+    }
 }
 
 impl<const W: usize> Message<W> {

@@ -58,9 +58,13 @@ impl Rules<'_> {
 }
 
 impl<const W: usize> State<W> {
-    /// A copy in which to take the next step.
+    /// A copy in which to take the next step, with room for its message.
     pub(super) fn after_tick(&self) -> State<W> {
-        let mut next = self.clone();
+        let mut memory = Vec::with_capacity(self.memory.len() + 1);
+        memory.extend_from_slice(&self.memory);
+        let (locals, views, releases, claims) =
+            (self.locals.clone(), self.views.clone(), self.releases.clone(), self.claims.clone());
+        let mut next = State { locals, views, releases, memory, claims, ..*self };
         next.clock.tick();
         next
     }

@@ -5,6 +5,7 @@
 //! message is reached by every timemap, and is left out of all of them.
 
 use crate::model::Bits;
+use std::hash::{Hash, Hasher};
 use std::ops::{BitAnd, BitOr, BitOrAssign};
 
 /// Two timemaps, `pln` ≤ `rlx`.
@@ -51,7 +52,7 @@ impl<const W: usize> BitAnd<Bits<W>> for View<W> {
 }
 
 /// A thread's views.
-#[derive(Clone, Copy, Debug, Hash)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct ThreadView<const W: usize> {
     /// What it has seen.
     pub cur: View<W>,
@@ -60,6 +61,15 @@ pub(crate) struct ThreadView<const W: usize> {
     /// What it had seen at its last release fence. This is the release view of each location that it
     /// has not released since; see [`State::release_view`](super::State::release_view).
     pub rel: View<W>,
+}
+
+/// Most views are at the bottom, and those take no room.
+impl<const W: usize> Hash for ThreadView<W> {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        let views = [&self.cur, &self.acq, &self.rel];
+        hasher.write_u8(views.iter().fold(0, |packed, view| packed << 1 | u8::from(view.rlx.is_empty())));
+        views.iter().filter(|view| !view.rlx.is_empty()).for_each(|view| view.hash(hasher));
+    }
 }
 
 impl<const W: usize> ThreadView<W> {
