@@ -6,7 +6,9 @@
 
 use super::{Behaviour, Bound, Event, Fault, Step, Successors, freeze};
 use std::ops::Range;
-use vouch_ir::{Address, Expr, Fence, Layout, Loc, Observed, Op, Ordering, Pc, Program, Reg, RegSet, RmwOp, Value};
+use vouch_ir::{
+    Address, BinaryOp, Expr, Fence, Layout, Loc, Observed, Op, Ordering, Pc, Program, Reg, RegSet, RmwOp, Value,
+};
 
 const DIVISION: &str = "division by zero";
 
@@ -122,6 +124,8 @@ pub(crate) struct Code<'p> {
     live: Vec<Vec<RegSet>>,
     /// One for each of `observation.needed()`.
     outputs: Vec<Output>,
+    /// Whether no value can be undef, under any model.
+    is_definite: bool,
 }
 
 impl<'p> Code<'p> {
@@ -140,7 +144,9 @@ impl<'p> Code<'p> {
             Observed::Location { .. } => program.location(observed).map(Output::Location),
         };
         let outputs = program.observation.needed().map(|observed| output(observed).unwrap_or(Output::Zero)).collect();
-        Code { program, layout: program.layout(), frames, live, outputs }
+        let mut nodes = program.ops().flat_map(Op::exprs).flat_map(Expr::nodes);
+        let is_definite = !program.has_access(Ordering::Na) && !nodes.any(|node| *node == Expr::Const(Value::Undef));
+        Code { program, layout: program.layout(), frames, live, outputs, is_definite }
     }
 
     pub fn threads(&self) -> Range<usize> {
@@ -164,6 +170,11 @@ impl<'p> Code<'p> {
                 Some(loc) => (loc.0..loc.0 + 1, true),
                 None => (0..0, false),
             },
+            Some(Expr::Binary(BinaryOp::BitAnd, _, mask)) if self.is_definite => {
+                let fits =
+                    matches!(**mask, Expr::Const(Value::Int(mask)) if self.layout.locate(address.var, mask).is_some());
+                (self.layout.range(address.var), fits)
+            }
             Some(_) => (self.layout.range(address.var), false),
         }
     }

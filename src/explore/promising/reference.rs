@@ -5,7 +5,7 @@
 //! can need. A reservation lies where its thread may still write, and serves an open promise. And a
 //! thread does not go on from a state in which no solo run can fulfil its promises.
 
-use super::solo::Solo;
+use super::solo::{Candidate, Solo};
 use super::walk::{Mode, Walker};
 use crate::explore::Limits;
 use crate::explore::future::{Future, Promises, Use};
@@ -43,7 +43,10 @@ impl<'p, const W: usize> Reference<'p, W> {
         self.solo.doubt(state, thread, out);
         moves.extend(state.reservations(thread).map(|index| state.cancel_step(index)));
         moves.extend(state.promises(thread).flat_map(|(index, _)| state.lower_steps(thread, index)));
-        for (loc, value, rounds) in self.solo.candidates(state, thread, out) {
+        let mut candidates = self.solo.candidates(state, thread, out);
+        candidates.sort_by_key(|candidate| (candidate.loc, candidate.value, candidate.rounds));
+        candidates.dedup_by_key(|candidate| (candidate.loc, candidate.value));
+        for Candidate { loc, value, rounds, .. } in candidates {
             if rules.variant.promises_messages() {
                 let promises =
                     state.promisable(thread, loc).flat_map(|spot| state.promise_steps(thread, loc, value, spot));
@@ -136,11 +139,9 @@ impl<const W: usize> Machine for Reference<'_, W> {
             let mut moves = if is_closing { Vec::new() } else { self.thread_moves(state, thread, out) };
             moves.extend(self.reserve_moves(state, thread));
             for Move { state: mut next, event, rounds } in moves {
-                if self.solo.reservations(&next, thread, out).is_none() {
-                    continue;
-                }
-                next.turn = match self.solo.is_consistent(&next, thread, out) {
+                next.turn = match next.promise_consistent(thread) && self.solo.is_consistent(&next, thread, out) {
                     true => Turn::Anyone,
+                    false if self.solo.reservations(&next, thread, out).is_none() => continue,
                     false if is_closing || matches!(event, Some(Event::Print { .. })) => Turn::Closing(thread as u8),
                     false => Turn::Running(thread as u8),
                 };

@@ -3,12 +3,12 @@
 //! Each answer depends only on the part of the state that the thread can tell, and is remembered by it.
 
 use super::caps;
-use super::walk::{Mode, Need, Needs, Next, Point, Walk, Walker};
+use super::walk::{Mode, Need, Needs, Next, Place, Point, Walk, Walker};
 use crate::explore::fingerprint::{Table, fingerprint};
 use crate::explore::future::{MANY, May, Use};
 use crate::model::local::Action;
 use crate::model::promising::{State, Variant};
-use crate::model::{Bound, Step, Successors};
+use crate::model::{Bound, Stamp, Step, Successors};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use vouch_ir::{Loc, Value};
@@ -28,12 +28,25 @@ pub(super) type Reservation = (usize, bool);
 
 /// What the thread's solo runs write.
 #[derive(Default)]
-pub(super) struct Survey {
-    /// Each value that it can write to each location without releasing, with the fewest rounds before.
-    pub writes: BTreeMap<(Loc, Value), u32>,
+struct Survey {
+    /// Each value that it can write without releasing, and where in the root, with the fewest rounds before.
+    writes: BTreeMap<(Loc, Value, Place<usize>), u32>,
     /// Whether it can reach undefined behaviour before it prints.
-    pub faults: bool,
+    faults: bool,
 }
+
+/// A write that a thread might promise.
+pub(super) struct Candidate {
+    pub loc: Loc,
+    pub value: Value,
+    /// Where a solo run writes it.
+    pub place: Place<Stamp>,
+    /// The rounds of loops that the promise stands for.
+    pub rounds: u32,
+}
+
+/// What a walk found, how it ended, and the root that it holds for.
+type Answer<T, const W: usize> = (Arc<(T, Walk)>, State<W>);
 
 pub(super) struct Solo<'p> {
     pub walker: Walker<'p>,
@@ -48,14 +61,14 @@ impl<'p> Solo<'p> {
         Solo { walker, certifications: Table::new(), surveys: Table::new(), surveys_all }
     }
 
-    /// The remembered answer for `state`, with the root that it is for. Bounds are passed on to `out`.
+    /// The answer for `state`, remembered if possible. Bounds are passed on to `out`.
     fn ask<const W: usize, T, S>(
         &self,
         table: &Table<Arc<(T, Walk)>>,
         (state, thread, mode): (&State<W>, usize, Mode),
         out: &mut Successors<S>,
         answer: impl FnOnce(State<W>) -> (T, Walk),
-    ) -> Option<(Arc<(T, Walk)>, State<W>)> {
+    ) -> Option<Answer<T, W>> {
         let root = self.walker.root(state, thread, mode);
         out.overflowed |= root.is_none();
         let root = root?;
@@ -170,7 +183,7 @@ impl<'p> Solo<'p> {
         )
     }
 
-    /// What the thread might promise, with the rounds of loops that each promise stands for.
+    /// What the thread might promise, by location and then by value.
     ///
     /// A promise is certified by a solo run that writes its value, so those are the only values. The
     /// exception is a thread that can reach undefined behaviour, which certifies anything. But then the
@@ -180,16 +193,19 @@ impl<'p> Solo<'p> {
         state: &State<W>,
         thread: usize,
         out: &mut Successors<S>,
-    ) -> Vec<(Loc, Value, u32)> {
-        let Some(survey) = self.survey(state, thread, out).filter(|survey| !survey.0.faults) else { return Vec::new() };
+    ) -> Vec<Candidate> {
+        let Some((survey, root)) = self.survey(state, thread, out).filter(|(survey, _)| !survey.0.faults) else {
+            return Vec::new();
+        };
         let outlook = self.walker.future.of(&state.locals, thread);
         let code = &self.walker.rules.code.program.threads[thread];
-        let candidate = |(&(loc, value), &rounds): (&(Loc, Value), &u32)| {
+        let candidate = |(&(loc, value, place), &rounds): (&(Loc, Value, Place<usize>), &u32)| {
             let (open, writes) =
                 (state.promised(thread).filter(|&promised| promised == loc).count(), outlook.access(loc)?.writes);
             let may_fulfil =
                 open < usize::from(writes) || (writes == MANY && (open < code.code.len() || code.has_loop()));
-            may_fulfil.then_some((loc, value, rounds.max(u32::from(writes == MANY && open > 0))))
+            let rounds = rounds.max(u32::from(writes == MANY && open > 0));
+            may_fulfil.then(|| Candidate { loc, value, place: place.map(|index| root.memory[index].stamp), rounds })
         };
         survey.0.writes.iter().filter_map(candidate).collect()
     }
@@ -206,7 +222,7 @@ impl<'p> Solo<'p> {
         if self.walker.rules.variant == Variant::Ps2
             && outlook.may.contains(May::FAULT)
             && may_update_cap()
-            && self.survey(state, thread, out).is_some_and(|survey| survey.0.faults)
+            && self.survey(state, thread, out).is_some_and(|(survey, _)| survey.0.faults)
         {
             let bound = Bound::Finite(format!(
                 "thread {thread} can certify any promise by aborting, and none of those was tried"
@@ -220,15 +236,16 @@ impl<'p> Solo<'p> {
         state: &State<W>,
         thread: usize,
         out: &mut Successors<S>,
-    ) -> Option<Arc<(Survey, Walk)>> {
+    ) -> Option<Answer<Survey, W>> {
         let (rules, future) = (&self.walker.rules, &self.walker.future);
         let wanted = if self.surveys_all { Use::WRITE } else { Use::FULFIL };
         let answer = |root: State<W>| {
             let mut survey = Survey::default();
-            let walk = self.walker.walk(root, thread, (Mode::Hopeful, false), |point, action| {
+            let position = |stamp: Stamp| root.memory.iter().position(|message| message.stamp == stamp).unwrap_or(0);
+            let walk = self.walker.walk(root.clone(), thread, (Mode::Hopeful, false), |point, action| {
                 let outlook = future.of(&point.state.locals, thread);
-                if let Some(write) = point.wrote {
-                    let rounds = survey.writes.entry(write).or_insert(point.rounds);
+                if let Some((loc, value, place)) = point.wrote {
+                    let rounds = survey.writes.entry((loc, value, place.map(position))).or_insert(point.rounds);
                     *rounds = point.rounds.min(*rounds);
                 }
                 survey.faults = rules.fails(&point.state, thread, action);
@@ -243,6 +260,6 @@ impl<'p> Solo<'p> {
             });
             (survey, walk)
         };
-        self.ask(&self.surveys, (state, thread, Mode::Hopeful), out, answer).map(|(survey, _)| survey)
+        self.ask(&self.surveys, (state, thread, Mode::Hopeful), out, answer)
     }
 }

@@ -2,9 +2,12 @@
 //!
 //! A reservation does nothing but serve its thread's certification and hold other threads back. So a
 //! thread cancels all of its own before each step, and afterwards makes a minimal set with which it is
-//! consistent. A promise is made only in a shape that one of the thread's writes can fulfil.
+//! consistent. A promise is made only in a shape that one of the thread's writes can fulfil, and
+//! where a solo run writes it.
 
 use super::reduced::{Node, Reduced};
+use super::solo::Candidate;
+use super::walk::Place;
 use crate::explore::future::{Access, May, Use};
 use crate::model::local::Action;
 use crate::model::promising::{Gap, Move, Spot, State, Turn, Variant};
@@ -105,21 +108,21 @@ impl<const W: usize> Reduced<'_, W> {
         let draft = Draft::begin(node, thread);
         let state = draft.state();
         let mut candidates = self.solo.candidates(state, thread, out);
-        candidates.retain(|&(loc, ..)| is_wanted(loc));
+        candidates.retain(|candidate| is_wanted(candidate.loc));
         if !self.rules().variant.promises_messages() {
-            candidates.dedup_by_key(|(loc, ..)| *loc);
-            let claims = candidates.into_iter().filter_map(|(loc, ..)| state.claim_step(thread, loc));
+            candidates.dedup_by_key(|candidate| candidate.loc);
+            let claims = candidates.into_iter().filter_map(|candidate| state.claim_step(thread, candidate.loc));
             return claims.for_each(|claim| self.conclude(node, draft.then(claim), thread, out));
         }
-        for (loc, value, rounds) in candidates {
+        for Candidate { loc, value, place, rounds } in candidates {
             let may = |uses: Use| outlook.may_use(loc, uses);
             for (spot, attached) in state.promisable(thread, loc) {
                 // Only an RMW needs a message to be attached, and a gap leaves the others more room.
-                let has_gap_instead = match spot {
-                    Spot::Split(_) => !attached,
-                    _ => attached,
+                let (before, has_gap_instead) = match spot {
+                    Spot::After(index) => (index, attached),
+                    Spot::Split(index) | Spot::Fulfil(index) => (index - 1, !attached),
                 };
-                if has_gap_instead && !may(Use::UPDATE) {
+                if Place::after(state, before) != place || (has_gap_instead && !may(Use::UPDATE)) {
                     continue;
                 }
                 for promise in distinct(

@@ -37,13 +37,42 @@ pub(super) enum Need {
 /// Sorted.
 pub(super) type Needs = SmallVec<[Need; 2]>;
 
+/// Where a solo run's write lies among the messages that were there before the run, which `M` names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Place<M> {
+    Before(M),
+    Last,
+    /// It fulfils one of them.
+    Promised,
+}
+
+impl<M> Place<M> {
+    pub fn map<N>(self, rename: impl FnOnce(M) -> N) -> Place<N> {
+        match self {
+            Place::Before(message) => Place::Before(rename(message)),
+            Place::Last => Place::Last,
+            Place::Promised => Place::Promised,
+        }
+    }
+}
+
+impl Place<Stamp> {
+    /// The place that directly follows the message at `index`.
+    pub fn after<const W: usize>(state: &State<W>, index: usize) -> Self {
+        state
+            .following(index)
+            .filter(|next| next.stamp != Stamp::CAP)
+            .map_or(Place::Last, |next| Place::Before(next.stamp))
+    }
+}
+
 /// A state of the solo run.
 pub(super) struct Point<const W: usize> {
     pub state: State<W>,
     pub needs: Needs,
     pub rounds: u32,
     /// What the move that led here wrote, if a promise could have stood for it.
-    pub wrote: Option<(Loc, Value)>,
+    pub wrote: Option<(Loc, Value, Place<Stamp>)>,
     /// The last of the recorded steps that led here.
     step: Option<usize>,
 }
@@ -156,14 +185,19 @@ impl<'p> Walker<'p> {
             self.moves(&point.state, thread, &action, mode, |next| moves.push(next));
             // The oldest message is tried first, so that a certification reads a cap only if it must.
             for Move { mut state, event, rounds } in moves.into_iter().rev() {
+                let written = event
+                    .as_ref()
+                    .and_then(Event::written)
+                    .filter(|_| action.access().is_some_and(|(_, order)| !order.releases()));
+                let place =
+                    |state: &State<W>| state.newest().map_or(Place::Promised, |index| Place::after(state, index));
+                let wrote = written.map(|(&loc, value, _)| (loc, value, place(&state)));
                 let needs = self.needs(&point.needs, &action, event.as_ref(), &mut state);
                 self.forgetter.forget(&mut state, &self.future);
                 let mut step = point.step;
                 if let Some(event) = event.clone().filter(|_| recording) {
                     steps.push((step.replace(steps.len()), self.rules.code.step(&point.state.locals, thread, event)));
                 }
-                let written = event.as_ref().and_then(Event::written).map(|(loc, value, _)| (*loc, value));
-                let wrote = written.filter(|_| action.access().is_some_and(|(_, order)| !order.releases()));
                 let next = Point { state, needs, rounds: point.rounds + rounds, wrote, step };
                 pending.entry((next.needs.len(), next.rounds)).or_default().push(next);
             }
@@ -228,7 +262,7 @@ impl<'p> Walker<'p> {
 
     /// What the newest message needs, if it is the first in a gap of the root.
     fn use_gap<const W: usize>(&self, state: &mut State<W>) -> Option<Need> {
-        let index = state.memory.iter().position(|message| message.stamp == state.clock)?;
+        let index = state.newest()?;
         let after = std::mem::take(&mut state.memory[index - 1].notes).checked_sub(1)? as usize;
         // With the reservation, the location would have had no cap.
         if state.following(index).is_some_and(|next| next.stamp == Stamp::CAP) {

@@ -109,6 +109,11 @@ impl<const W: usize> State<W> {
         self.memory.get(index + 1).filter(|next| next.loc == self.memory[index].loc)
     }
 
+    /// The index of the message that the last step made, if it made one.
+    pub fn newest(&self) -> Option<usize> {
+        self.memory.iter().position(|message| message.stamp == self.clock)
+    }
+
     /// The room after the message at `index`.
     pub fn gap_after(&self, index: usize) -> Gap {
         self.following(index).map_or(Gap::Open, |next| next.gap)
