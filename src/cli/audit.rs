@@ -1,10 +1,12 @@
 //! `vouch audit`
 
-use super::{Exit, console, flags, inputs};
+use super::{Exit, batch, console, flags, inputs};
 use crate::hardware::Mapping;
 use crate::hardware::audit::{self, Audit, Minimisation, Subject};
+use crate::report::json::{Line, VERSION};
 use crate::{Error, Source};
 use serde::Serialize;
+use serde_json::json;
 use std::path::{Path, PathBuf};
 use vouch_ir::Model;
 
@@ -61,7 +63,7 @@ impl Args {
             (Some(name), _) => self.audit_files(&Mapping::find(name)?),
             (None, Some(name)) => {
                 let text = audit::suite_program(name)?.to_string();
-                self.print(&serde_json::json!({"name": name, "program": text}), &text).and(Ok(Exit::Success))
+                self.print(&json!({"version": VERSION, "name": name, "program": text}), &text).and(Ok(Exit::Success))
             }
             (None, None) => self.list_mappings(),
         }
@@ -78,24 +80,32 @@ impl Args {
         let audit = suite.audit(mapping, &limits)?;
         let table = self.minimise.then(|| audit::minimise(&suite.subjects, mapping, &limits));
         let report = Report { audit: &audit, weakenings: table.as_ref().map(|table| &table.weakenings[..]) };
-        self.print(&report, table.as_ref().map_or_else(|| audit.to_string(), |table| format!("{audit}\n{table}")))?;
+        self.print(
+            &Line::new(&audit.file, report),
+            table.as_ref().map_or_else(|| audit.to_string(), |table| format!("{audit}\n{table}")),
+        )?;
         Ok(Exit::of(audit.verdict, self.allow_bounded).max(exit_of(table.as_ref())))
     }
 
     fn audit_files(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
         let (mut exit, mut subjects) = (Exit::Success, Vec::new());
-        for path in inputs::expand(&self.files, inputs::PROGRAMS)? {
-            exit = exit.max(match self.audit_file(&path, mapping) {
+        let show = |result: Result<(Subject, Audit), Error>| {
+            exit = exit.max(match result {
                 Ok((subject, audit)) => {
                     subjects.extend(self.minimise.then_some(subject));
-                    self.print(&audit, &audit)?;
+                    self.print(&Line::new(&audit.file, &audit), &audit)?;
                     Exit::of(audit.verdict, self.allow_bounded)
                 }
                 Err(error) => console::fail(error),
             });
-        }
+            Ok(())
+        };
+        batch::each(&inputs::expand(&self.files, inputs::PROGRAMS)?, |path| self.audit_file(path, mapping), show)?;
         let table = self.minimise.then(|| audit::minimise(&subjects, mapping, &self.search.limits()));
-        table.iter().try_for_each(|table| self.print(table, format_args!("\n{table}")))?;
+        if let Some(table) = &table {
+            let object = json!({"version": VERSION, "mapping": table.mapping, "weakenings": table.weakenings});
+            self.print(&object, format_args!("\n{table}"))?;
+        }
         Ok(exit.max(exit_of(table.as_ref())))
     }
 
@@ -111,8 +121,8 @@ impl Args {
     fn list_mappings(&self) -> anyhow::Result<Exit> {
         for mapping in Mapping::all()? {
             let (name, architecture, standing) = (mapping.name(), mapping.architecture(), mapping.standing());
-            let object = serde_json::json!({
-                "mapping": name, "architecture": architecture, "proved_for": mapping.proved_for(), "standing": standing
+            let object = json!({
+                "version": VERSION, "mapping": name, "architecture": architecture, "proved_for": mapping.proved_for(), "standing": standing
             });
             self.print(&object, format_args!("{name:19}{architecture:9}{standing}\n"))?;
         }

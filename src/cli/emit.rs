@@ -3,6 +3,8 @@
 use super::{Exit, console, flags};
 use crate::emit::harness::{self, Histogram, Tools};
 use crate::emit::{self, Architecture, Mapping};
+use crate::report::json::Line;
+use crate::report::layout::inert;
 use crate::{Source, files};
 use anyhow::{Context, bail};
 use serde::Serialize;
@@ -87,7 +89,6 @@ pub(super) struct Emitted {
 
 #[derive(Serialize)]
 struct Report<'a> {
-    file: &'a str,
     model: Model,
     #[serde(flatten)]
     emitted: Emitted,
@@ -124,7 +125,7 @@ impl Target {
         }
         let warning = mapping.warning(program, model);
         if let Some(warning) = &warning {
-            console::remark(format_args!("warning: {warning}"));
+            console::remark(format_args!("warning: {}", inert(warning)));
         }
         Ok((mapping, Emitted { mapping: name, architecture, format: None, output: None, warning }))
     }
@@ -189,7 +190,10 @@ impl Args {
         }
         let histogram = self.run.then(|| self.histogram(&program, &mapping, model)).transpose()?;
         if self.json {
-            console::print_json(&Report { file: source.name(), model, emitted, text, histogram: histogram.as_ref() })?;
+            console::print_json(&Line::new(
+                source.name(),
+                Report { model, emitted, text, histogram: histogram.as_ref() },
+            ))?;
         } else {
             console::print(text.unwrap_or_default())?;
             histogram.iter().try_for_each(console::print)?;

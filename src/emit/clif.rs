@@ -232,7 +232,7 @@ impl Translator<'_> {
     /// A flattened expression. A test gives 8 bits, and all else 64.
     fn value(&mut self, expr: &Expr) -> Value {
         match expr {
-            Expr::Const(value) => self.number(value.int().unwrap_or(0)),
+            Expr::Const(value) => self.builder.ins().iconst(I64, value.int().unwrap_or(0)),
             Expr::Reg(reg) => self.builder.use_var(self.registers[reg.0]),
             Expr::Unary(op, operand) => {
                 let operand = self.value(operand);
@@ -247,17 +247,5 @@ impl Translator<'_> {
                 self.builder.ins().select(test, then, otherwise)
             }
         }
-    }
-
-    /// On x86 a wide number is built from halves. Cranelift would put it among the code as data,
-    /// and then not every byte could be decoded.
-    fn number(&mut self, n: i64) -> Value {
-        let low = i64::from(n as i32);
-        if n == low || self.mapping.architecture() != Architecture::X86_64 {
-            return self.builder.ins().iconst(I64, n);
-        }
-        let [high, width] = [n.wrapping_sub(low) >> 32, 32].map(|part| self.builder.ins().iconst(I64, part));
-        let high = self.builder.ins().ishl(high, width);
-        self.builder.ins().iadd_imm_s(high, low)
     }
 }

@@ -1,11 +1,13 @@
 //! Decoding machine code with decoders that know nothing of how it was made.
 
 use crate::hardware::Architecture;
-use iced_x86::{FlowControl, Formatter, InstructionInfoFactory, Mnemonic, OpAccess, Register};
+use iced_x86::{
+    FlowControl, Formatter, InstructionInfoFactory, IntelFormatter, Mnemonic, OpAccess, Register, UsedMemory,
+};
 use yaxpeax_arch::{Decoder, U8Reader};
 use yaxpeax_arm::armv8::a64::{self, Opcode, Operand, SizeCode};
 
-/// One instruction.
+/// One instruction, or one constant.
 #[derive(Clone, Debug)]
 pub(super) struct Decoded {
     pub offset: usize,
@@ -90,37 +92,71 @@ fn aarch64_effect(instruction: &a64::Instruction, text: &str, distance: Option<i
     }
 }
 
+/// Cranelift puts constants after the code. They begin at the first byte that an instruction reads.
 fn x86(bytes: &[u8], thread: usize) -> Result<Vec<Decoded>, usize> {
-    let (mut formatter, mut factory) = (iced_x86::IntelFormatter::new(), InstructionInfoFactory::new());
-    let options = formatter.options_mut();
-    options.set_hex_prefix("0x");
-    options.set_hex_suffix("");
-    options.set_show_branch_size(false);
-    options.set_space_after_operand_separator(true);
-    options.set_memory_size_options(iced_x86::MemorySizeOptions::Always);
-    let decoded = |instruction: iced_x86::Instruction| {
-        let (offset, mut text) = (instruction.ip() as usize, String::new());
+    let mut decoder = iced_x86::Decoder::new(64, bytes, iced_x86::DecoderOptions::NONE);
+    let (mut formatter, mut factory) = (x86_formatter(), InstructionInfoFactory::new());
+    let (mut decoded, mut constants) = (Vec::new(), bytes.len());
+    let is_code = |gap: &[u8]| gap.iter().any(|byte| *byte != 0);
+    while bytes.get(decoder.position()..constants).is_some_and(is_code) {
+        let (offset, instruction) = (decoder.position(), decoder.decode());
         if instruction.is_invalid() {
             return Err(offset);
         }
-        let jumps =
-            matches!(instruction.flow_control(), FlowControl::ConditionalBranch | FlowControl::UnconditionalBranch);
-        let target = jumps.then(|| instruction.near_branch_target() as usize);
+        let mut text = String::new();
         formatter.format_mnemonic(&instruction, &mut text);
         let effect = x86_effect(&instruction, &text, &mut factory);
-        text.push(' ');
-        match target {
-            Some(target) => text.push_str(&label(thread, target)),
-            None => formatter.format_all_operands(&instruction, &mut text),
+        let (operands, target) = x86_operands(&instruction, thread, &mut formatter);
+        constants = target.filter(|_| instruction.is_ip_rel_memory_operand()).map_or(constants, |at| at.min(constants));
+        decoded.push(Decoded { offset, text: format!("{text} {operands}").trim_end().to_owned(), target, effect });
+    }
+    let data = |offset: usize, text: String| Decoded { offset, text, target: None, effect: None };
+    let (words, []) = bytes[constants..].as_chunks::<8>() else { return Err(constants) };
+    if constants < decoder.position() {
+        return Err(constants);
+    }
+    for (word, offset) in words.iter().zip((constants..).step_by(8)) {
+        decoded.push(data(offset, format!(".quad {}", i64::from_le_bytes(*word))));
+    }
+    Ok(decoded)
+}
+
+fn x86_formatter() -> IntelFormatter {
+    let mut formatter = IntelFormatter::new();
+    let options = formatter.options_mut();
+    options.set_hex_prefix("0x");
+    options.set_hex_suffix("");
+    options.set_space_after_operand_separator(true);
+    options.set_memory_size_options(iced_x86::MemorySizeOptions::Always);
+    formatter
+}
+
+/// The operands, and the offset of the branch target or the constant that they name.
+fn x86_operands(
+    instruction: &iced_x86::Instruction,
+    thread: usize,
+    formatter: &mut IntelFormatter,
+) -> (String, Option<usize>) {
+    if matches!(instruction.flow_control(), FlowControl::ConditionalBranch | FlowControl::UnconditionalBranch) {
+        let target = instruction.near_branch_target() as usize;
+        return (label(thread, target), Some(target));
+    }
+    let mut text = String::new();
+    formatter.format_all_operands(instruction, &mut text);
+    match (text.split_once('['), text.split_once(']')) {
+        (Some((before, _)), Some((_, after))) if instruction.is_ip_rel_memory_operand() => {
+            let target = instruction.ip_rel_memory_address() as usize;
+            (format!("{before}[rip+{}]{after}", label(thread, target)), Some(target))
         }
-        Ok(Decoded { offset, text: text.trim_end().to_owned(), target, effect })
-    };
-    iced_x86::Decoder::new(64, bytes, iced_x86::DecoderOptions::NONE).into_iter().map(decoded).collect()
+        _ => (text, None),
+    }
 }
 
 fn x86_effect(instruction: &iced_x86::Instruction, name: &str, factory: &mut InstructionInfoFactory) -> Option<String> {
     let used = factory.info(instruction).used_memory();
-    let shared = used.iter().find(|memory| !matches!(memory.base(), Register::RSP | Register::RBP));
+    let is_constant = |memory: &UsedMemory| instruction.is_ip_rel_memory_operand() && memory.access() == OpAccess::Read;
+    let shared =
+        used.iter().find(|memory| !is_constant(memory) && !matches!(memory.base(), Register::RSP | Register::RBP));
     Some(match (instruction.mnemonic(), shared) {
         (Mnemonic::Mfence, _) => name.into(),
         (Mnemonic::Call, _) => effect::CALL.into(),

@@ -2,6 +2,7 @@
 
 use super::{Format, Mapping, driver, emit};
 use crate::hardware::{Architecture, describe};
+use crate::report::layout;
 use crate::{Behaviour, Error, Limits, Run, files};
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -141,16 +142,16 @@ fn execute(command: &[String], folder: &Path, limits: &Limits) -> Result<String,
 
 impl fmt::Display for Histogram {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self.outcomes.iter().map(|bar| bar.outcome.chars().count()).max().unwrap_or(0).max(7);
-        writeln!(f, "{:>10}  {:width$}  under {}", "runs", "outcome", self.model)?;
-        for Bar { count, outcome, allowed } in &self.outcomes {
+        let width = self.runs.to_string().len().max("runs".len());
+        let heading = vec![format!("{:>width$}", "runs"), "outcome".into(), format!("under {}", self.model)];
+        let rows = self.outcomes.iter().map(|Bar { count, outcome, allowed }| {
             let standing = match allowed {
-                Some(true) => "allowed",
-                Some(false) => "FORBIDDEN",
-                None => "not found, but the model's search was not complete",
+                Some(true) => "allowed".into(),
+                Some(false) => layout::paint(layout::STRONG, "FORBIDDEN"),
+                None => "not found, but the model's search was not complete".into(),
             };
-            writeln!(f, "{count:>10}  {outcome:width$}  {standing}")?;
-        }
-        Ok(())
+            vec![format!("{count:>width$}"), outcome.clone(), standing]
+        });
+        f.write_str(&layout::table(&[heading].into_iter().chain(rows).collect::<Vec<_>>()))
     }
 }

@@ -32,7 +32,7 @@ pub(crate) struct Trial {
     pub finding: Finding,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Minimisation {
     pub mapping: String,
     pub weakenings: Vec<Trial>,

@@ -33,6 +33,7 @@ pub(crate) struct Subject {
 /// The verdict on one program, or on the suite.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Audit {
+    #[serde(skip)]
     pub file: String,
     pub model: Model,
     pub mapping: String,

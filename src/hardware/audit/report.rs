@@ -1,40 +1,38 @@
 //! Audits for people to read.
 
 use super::minimise::{Finding, Minimisation};
-use super::refutation::{Located, Refutation, SideBySide};
+use super::refutation::{Involved, Located, Refutation, SideBySide};
 use super::{Audit, Tally};
 use crate::hardware::model::Kind;
+use crate::report::layout::{self, STRONG, inert, paint};
 use itertools::{EitherOrBoth, Itertools};
 use std::fmt::{self, Display, Formatter};
 
-/// Prints rows with their columns aligned.
-fn table<const N: usize>(f: &mut Formatter<'_>, rows: impl IntoIterator<Item = [String; N]>) -> fmt::Result {
-    let rows = rows.into_iter().collect_vec();
-    let widths: [usize; N] =
-        std::array::from_fn(|at| rows.iter().map(|row| row[at].chars().count()).max().unwrap_or(0));
-    for row in &rows {
-        let line =
-            row.iter().zip(widths).map(|(cell, width)| format!("{cell}{}", " ".repeat(width - cell.chars().count())));
-        writeln!(f, "  {}", line.collect_vec().join("   ").trim_end())?;
-    }
-    Ok(())
+fn table<const N: usize>(heading: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    layout::table(&[heading.map(String::from)].into_iter().chain(rows).map(Vec::from).collect_vec())
+}
+
+fn name(event: usize) -> String {
+    format!("e{}", event + 1)
 }
 
 impl Display for Audit {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}: {} under {} with {}", self.file, self.verdict, self.model, self.mapping)?;
+        let (file, verdict, mapping) = (inert(&self.file), layout::verdict(self.verdict), inert(&self.mapping));
+        writeln!(f, "{file}: {verdict} under {} with {mapping}", self.model)?;
         if let Some(Tally { programs, refuted, undecided }) = &self.suite {
             let (refuted, undecided) = (refuted.len(), undecided.len());
             let certified = programs - refuted - undecided;
             writeln!(
                 f,
-                "  of the suite's {programs} programs, {certified} are certified, {refuted} refuted and {undecided} undecided"
+                "  {programs} programs in the suite: {certified} certified, {refuted} refuted, {undecided} undecided"
             )?;
         }
         self.bounds.iter().try_for_each(|bound| writeln!(f, "  {bound}"))?;
         self.notes.iter().try_for_each(|note| writeln!(f, "  note: {note}"))?;
         let Some(witness) = &self.witness else { return Ok(()) };
-        writeln!(f, "\n{} allows, and {} does not:\n  {}\n{witness}", witness.hardware, self.model, witness.outcome)
+        let outcome = paint(STRONG, &witness.outcome);
+        write!(f, "\n{} allows this, and {} does not:\n  {outcome}\n{witness}", witness.hardware, self.model)
     }
 }
 
@@ -43,56 +41,46 @@ impl Display for Refutation {
         for (thread, code) in self.threads.iter().enumerate() {
             write!(f, "\nthread {thread}{code}")?;
         }
-        writeln!(f, "\nthe hardware's execution")?;
-        table(f, self.events.iter().enumerate().map(|(number, event)| self.event(number, event)))?;
+        let events = self.events.iter().enumerate();
+        let rows = events.clone().map(|(number, event)| self.event(number, event));
+        write!(f, "\nthe hardware's execution\n{}", table(["event", "thread", "line", "does", "may overtake"], rows))?;
         let writes =
-            self.events.iter().enumerate().filter_map(|(number, Located { event, .. })| {
-                Some((event.location.as_deref()?, event.coherence?, number))
-            });
+            events.filter_map(|(number, at)| Some((at.event.location.as_deref()?, at.event.coherence?, number)));
         for (location, writes) in &writes.sorted().chunk_by(|(location, ..)| *location) {
-            writeln!(f, "  writes to {location}: initial, {}", writes.map(|(.., number)| name(number)).join(", "))?;
+            writeln!(f, "  writes to {location}, in order: {}", writes.map(|(.., number)| name(number)).join(", "))?;
         }
-        writeln!(f, "\nthe mapping's rows")?;
-        let cure = |cure: &String| format!("`{cure}` here rules this outcome out");
-        table(
-            f,
-            self.rows.iter().map(|row| {
-                [row.row.to_string(), row.instructions.clone(), row.cure.as_ref().map(cure).unwrap_or_default()]
-            }),
-        )
+        let row = |Involved { row, instructions, cure }: &Involved| {
+            [row.to_string(), instructions.clone(), cure.clone().unwrap_or_else(|| "-".into())]
+        };
+        let heading = ["row", "instructions", "this alone would rule the outcome out"];
+        write!(f, "\nthe mapping's rows\n{}", table(heading, self.rows.iter().map(row)))
     }
-}
-
-fn name(event: usize) -> String {
-    format!("e{}", event + 1)
 }
 
 impl Refutation {
     fn event(&self, number: usize, Located { statement, event }: &Located) -> [String; 5] {
         let (location, value) = (event.location.as_deref().unwrap_or_default(), event.value);
-        let what = match event.kind {
-            Kind::Read => {
-                format!("reads {location} = {value} from {}", event.reads_from.map_or("the initial value".into(), name))
-            }
-            Kind::Write => format!("writes {location} = {value}"),
-            Kind::Print => format!("prints {value}"),
+        let what = match (event.kind, event.reads_from) {
+            (Kind::Read, Some(write)) => format!("read {location} = {value} from {}", name(write)),
+            (Kind::Read, None) => format!("read {location} = {value}, the initial value"),
+            (Kind::Write, _) => format!("write {location} = {value}"),
+            (Kind::Print, _) => format!("print {value}"),
         };
-        let passed = self.passed(number).map(name).join(", ");
         let line = self.threads[event.thread].statements[*statement].line;
-        let order = if passed.is_empty() { passed } else { format!("not ordered after {passed}") };
-        [name(number), format!("thread {}", event.thread), format!("line {line}"), what, order]
+        [name(number), event.thread.to_string(), line.to_string(), what, self.overtaken(number).map(name).join(", ")]
     }
 
     /// The earlier events of its thread that nothing keeps before `number`.
-    fn passed(&self, number: usize) -> impl Iterator<Item = usize> {
-        let mut ordered = self.events[number].event.ordered_after.clone();
-        for earlier in (0..number).rev() {
-            if ordered.contains(&earlier) {
-                ordered.extend(&self.events[earlier].event.ordered_after);
+    fn overtaken(&self, number: usize) -> impl Iterator<Item = usize> {
+        let event = |number: usize| &self.events[number].event;
+        let mut is_ordered = vec![false; number + 1];
+        is_ordered[number] = true;
+        for later in (0..=number).rev() {
+            if is_ordered[later] {
+                event(later).ordered_after.iter().for_each(|earlier| is_ordered[*earlier] = true);
             }
         }
-        let thread = self.events[number].event.thread;
-        (0..number).filter(move |earlier| self.events[*earlier].event.thread == thread && !ordered.contains(earlier))
+        (0..number).filter(move |earlier| event(*earlier).thread == event(number).thread && !is_ordered[*earlier])
     }
 }
 
@@ -105,26 +93,28 @@ impl Display for SideBySide {
             let source = [statement.line.to_string(), statement.source.clone()];
             [source].into_iter().zip_longest(&statement.assembly).map(|row: EitherOrBoth<[String; 2], &String>| {
                 let ([line, source], assembly) = row.map_right(String::clone).or_default();
-                [line, source, format!("| {assembly}")]
+                [line, source, assembly]
             })
         });
-        table(f, rows)
+        f.write_str(&table(["line", "source", "assembly"], rows))
     }
 }
 
 impl Display for Minimisation {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "weakenings of {}, each tried alone", self.mapping)?;
         let rows = self.weakenings.iter().map(|trial| {
             let finding = match &trial.finding {
-                Finding::Needed { program, outcome, .. } => format!("needed: {program} would give {outcome}"),
-                Finding::NotNeeded { programs } => format!("not needed on this suite ({programs} use the row)"),
-                Finding::Undecided { program } => format!("undecided: {program} has no verdict"),
+                Finding::Needed { program, outcome, .. } => format!("needed: {} would give {outcome}", inert(program)),
+                Finding::NotNeeded { programs } => {
+                    format!("not needed on this suite ({} with the row)", layout::count(*programs, "program"))
+                }
+                Finding::Undecided { program } => format!("undecided: {} has no verdict", inert(program)),
                 Finding::Untested => "untested: no program uses the row".into(),
             };
             [trial.row.to_string(), trial.from.clone(), trial.to.clone(), finding]
         });
-        table(f, [["row", "now", "weakened to", "what is there now is"].map(String::from)].into_iter().chain(rows))?;
+        writeln!(f, "weakenings of {}, each tried alone", inert(&self.mapping))?;
+        f.write_str(&table(["row", "now", "weakened to", "what that takes away is"], rows))?;
         writeln!(f, "`needed` is shown by an execution. `not needed` is evidence from these programs, not proof.")
     }
 }

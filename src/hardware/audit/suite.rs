@@ -6,7 +6,7 @@
 
 use super::{Audit, Subject, Tally, verdict};
 use crate::hardware::Mapping;
-use crate::hardware::mapping::model_lacks_sc;
+use crate::hardware::mapping::overstates_sc;
 use crate::{Error, Limits, Verdict};
 use itertools::{Itertools, iproduct};
 use rayon::prelude::*;
@@ -109,6 +109,7 @@ fn cycles() -> Vec<(String, Vec<String>)> {
 }
 
 /// Programs that are repeated for each RMW, which `{rmw}` stands for. It acts on `z` with the operand `a`.
+/// None is `sc`: that would put the program under `rc11`, which forbids all load buffering.
 const AROUND_AN_RMW: [(&str, &[&str]); 4] = [
     ("RP", &["a = x.load(); b = {rmw}; y.store(1 + b);", "c = y.load(); x.store(c);"]),
     ("RP-independent", &["a = x.load(); b = {rmw}; y.store(1);", "c = y.load(); x.store(c);"]),
@@ -137,7 +138,8 @@ const OTHERS: [(&str, &[&str]); 8] = [
 
 fn others() -> Vec<(String, Vec<String>)> {
     let calls = [("add", "z.fetch_add(a, "), ("cas", "z.cas(0, a, ")];
-    let with_rmw = iproduct!(AROUND_AN_RMW, calls, Ordering::RMWS).map(|((name, threads), (kind, call), order)| {
+    let orders = [Ordering::Rlx, Ordering::Acq, Ordering::Rel, Ordering::AcqRel];
+    let with_rmw = iproduct!(AROUND_AN_RMW, calls, orders).map(|((name, threads), (kind, call), order)| {
         let rmw = format!("{call}{order})");
         (format!("{name}+{kind}.{order}"), threads.iter().map(|thread| thread.replace("{rmw}", &rmw)).collect())
     });
@@ -173,7 +175,7 @@ pub(crate) fn suite_program(name: &str) -> Result<Program, Error> {
 /// Explores the suite. A model that has no `sc` accesses leaves the programs with them to `rc11`.
 pub(crate) fn suite(model: Model, limits: &Limits) -> Result<Suite, Error> {
     let subject = |(name, program): (String, Program)| {
-        let model = if model_lacks_sc(model) && program.has_access(Ordering::Sc) { Model::Rc11 } else { model };
+        let model = if overstates_sc(&program, model) { Model::Rc11 } else { model };
         Subject::new(name, program, model, limits)
     };
     Ok(Suite { subjects: programs()?.into_par_iter().map(subject).collect::<Result<_, _>>()?, model })
@@ -200,7 +202,7 @@ impl Suite {
         let names = |wanted| having(wanted).map(|subject| subject.name.clone()).collect();
         let (refuted, undecided) = (names(&[Verdict::Refuted]), names(&[Verdict::Bounded, Verdict::Unknown]));
         audit.suite = Some(Tally { programs: self.subjects.len(), refuted, undecided });
-        if model_lacks_sc(self.model) {
+        if self.subjects.iter().any(|subject| subject.model != self.model) {
             audit
                 .notes
                 .push(format!("{} has no `sc` accesses, so the programs with them were judged under rc11", self.model));

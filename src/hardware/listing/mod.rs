@@ -67,10 +67,11 @@ impl<'a> Listing<'a> {
         };
         let targets = branch_targets(routine);
         for pc in (0..=routine.lines.len()).map(Pc) {
+            // A label at the end goes with the last instruction.
+            listing.pc = pc.min(Pc(routine.lines.len().saturating_sub(1)));
             if targets.contains(&pc) {
                 listing.line(format!("{}:", listing.label(pc)));
             }
-            listing.pc = pc;
             match (routine.lines.get(pc.0), compiled.architecture) {
                 (Some(line), Architecture::Aarch64) => aarch64::print(&mut listing, &line.instruction),
                 (Some(line), Architecture::X86_64) => x86::print(&mut listing, &line.instruction),

@@ -156,6 +156,10 @@ fn arithmetic(out: &mut Listing<'_>, dst: Reg, op: BinaryOp, left: &Expr, right:
 /// Sets the flags, and gives the jump that is taken if `test` holds.
 fn compare(out: &mut Listing<'_>, test: &Expr) -> &'static str {
     let Expr::Binary(op, left, right) = test else { return "jmp" };
+    // herd7's `jlt` also jumps on equality.
+    if (*op, out.reader) == (BinaryOp::Lt, Reader::Herd) {
+        return compare(out, &Expr::Binary(BinaryOp::Gt, right.clone(), left.clone()));
+    }
     let left = if let Atom::Reg(reg) = Atom::from(&**left) {
         name(out, reg)
     } else {
@@ -166,8 +170,7 @@ fn compare(out: &mut Listing<'_>, test: &Expr) -> &'static str {
     out.line(format!("cmpq {right},{left}"));
     match (op, out.reader) {
         (BinaryOp::Eq, _) => "je",
-        (BinaryOp::Lt, Reader::Vouch) => "jl",
-        (BinaryOp::Lt, Reader::Herd) => "jlt",
+        (BinaryOp::Lt, _) => "jl",
         (BinaryOp::Gt, Reader::Vouch) => "jg",
         (BinaryOp::Gt, Reader::Herd) => "jgt",
         (BinaryOp::Le, _) => "jle",

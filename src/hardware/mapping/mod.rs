@@ -12,7 +12,7 @@ pub(crate) use operation::Operation;
 pub(crate) use row::{Access, Guard, Row};
 
 use super::Architecture;
-use crate::{Error, Source};
+use crate::{Error, Source, model};
 use std::collections::HashMap;
 use std::path::Path;
 use vouch_ir::{Model, Ordering, Program, did_you_mean};
@@ -115,7 +115,7 @@ impl Mapping {
             let standing = if self.standing.is_empty() { String::new() } else { format!(" ({})", self.standing) };
             return Some(format!("the mapping {name} is not proved for {model}{standing}"));
         }
-        let uncovered = program.has_access(Ordering::Sc) && model_lacks_sc(model) && !self.is_proved_for(Model::Sc);
+        let uncovered = overstates_sc(program, model) && !self.is_proved_for(Model::Sc);
         uncovered.then(|| format!("{model} has no `sc` accesses, so the proof of {name} does not cover this program"))
     }
 
@@ -163,7 +163,8 @@ impl Mapping {
     }
 }
 
-/// Whether `model` reads an `sc` access as something stronger than C11's, which is what mappings compile.
-pub(crate) fn model_lacks_sc(model: Model) -> bool {
-    matches!(model, Model::Ps1 | Model::Ps2 | Model::Pf | Model::Psir | Model::Vrc11 | Model::Ra)
+/// Whether `model` reads an `sc` access of `program` as something stronger than C11's, which is what
+/// mappings compile.
+pub(crate) fn overstates_sc(program: &Program, model: Model) -> bool {
+    program.has_access(Ordering::Sc) && model::caveat(program, model).is_some()
 }

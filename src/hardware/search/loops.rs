@@ -8,7 +8,7 @@
 use super::state::{Core, Tracked};
 use super::terms::Terms;
 use crate::hardware::code::{Code, Holder, Instruction, Routine};
-use crate::hardware::model::Set;
+use crate::hardware::model::{History, Set};
 use std::collections::BTreeMap;
 use vouch_ir::{Expr, Pc, Reg};
 
@@ -23,17 +23,18 @@ enum Need {
     Everything,
 }
 
-/// A thread's state on an earlier arrival at the head of a loop.
+/// A thread's state on arrival at the head of a loop.
 #[derive(Clone, Debug)]
 pub(super) struct Visit {
     pc: Pc,
     writes: Set,
+    steering: Set,
     registers: Vec<Tracked>,
     monitor: Option<usize>,
     failures: usize,
 }
 
-/// What a thread did since it was last at the head of a loop.
+/// What a round of a loop did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Round {
     Useful,
@@ -76,33 +77,38 @@ impl Survey {
         self.writes.iter().any(|(at, written)| *at >= earliest && written.is_none_or(|written| written == cell))
     }
 
-    /// Notes that `core` has arrived where it is.
+    /// Notes that `core` has arrived where it is. An earlier round may only now be known to have been idle,
+    /// since its last reads were still open when it ended.
     pub fn arrive(&self, core: &mut Core, terms: &Terms) -> Round {
         let Some(needs) = self.heads.get(&core.pc) else { return Round::Useful };
-        let (pc, writes, monitor, failures) = (core.pc, core.history.writes, core.monitor, core.failures);
+        let Core { pc, history: History { writes, steering, .. }, monitor, failures, .. } = *core;
         core.visits.retain(|visit| visit.writes == writes);
-        if let Some(same) = core.visits.iter().find(|visit| visit.pc == pc && repeats(core, visit, needs, terms)) {
-            return if same.failures == failures { Round::Idle } else { Round::Retry };
-        }
         if core.visits.len() == REMEMBERED {
             core.visits.remove(0);
         }
-        core.visits.push(Visit { pc, writes, registers: core.registers.clone(), monitor, failures });
-        Round::Useful
+        core.visits.push(Visit { pc, writes, steering, registers: core.registers.clone(), monitor, failures });
+        let here = || core.visits.iter().enumerate().filter(|(_, visit)| visit.pc == pc);
+        let mut pairs =
+            here().flat_map(|(i, then)| here().filter(move |(j, _)| i < *j).map(move |(_, now)| (then, now)));
+        match pairs.find(|(then, now)| repeats(then, now, needs, terms)) {
+            Some((then, now)) if then.failures == now.failures => Round::Idle,
+            Some(_) => Round::Retry,
+            None => Round::Useful,
+        }
     }
 }
 
-/// Whether all that `core` can do from now on, it could have done at `visit`.
-fn repeats(core: &Core, visit: &Visit, needs: &[Need], terms: &Terms) -> bool {
+/// Whether all that the thread could do after `later`, it could have done after `earlier`.
+fn repeats(earlier: &Visit, later: &Visit, needs: &[Need], terms: &Terms) -> bool {
     let agrees = |((then, now), need): ((&Tracked, &Tracked), &Need)| match need {
         Need::Nothing => true,
         _ if !terms.same(then.datum, now.datum) => false,
         Need::Value => true,
-        Need::Control => then.flow.pick.is_subset(now.flow.pick | core.history.steering),
+        Need::Control => then.flow.pick.is_subset(now.flow.pick | later.steering),
         Need::Everything => then.flow.is_subset(now.flow),
     };
-    (needs.last() == Some(&Need::Nothing) || visit.monitor == core.monitor)
-        && visit.registers.iter().zip(&core.registers).zip(needs).all(agrees)
+    (needs.last() == Some(&Need::Nothing) || earlier.monitor == later.monitor)
+        && earlier.registers.iter().zip(&later.registers).zip(needs).all(agrees)
 }
 
 /// What is needed before each position, and at the end.

@@ -118,10 +118,10 @@ pub(crate) fn find(
 
 impl<'a> Search<'a> {
     fn new(code: &'a Code, rules: Rules, limits: &'a Limits, unroll: u32) -> Search<'a> {
-        let surveys = (0..code.threads.len()).map(|thread| Survey::new(code, thread)).collect();
+        let surveys: Vec<Survey> = (0..code.threads.len()).map(|thread| Survey::new(code, thread)).collect();
         let mut lines = code.threads.iter().flat_map(|routine| &routine.lines);
         let keeps_unfinished = code.may_fault || lines.any(|line| matches!(line.instruction, Instruction::Print(_)));
-        let (pending, bounds) = (vec![State::initial(code)], Bounds::default());
+        let (pending, bounds) = (vec![State::initial(code, &surveys)], Bounds::default());
         Search { code, rules, limits, unroll, surveys, keeps_unfinished, pending, bounds, states: 0 }
     }
 

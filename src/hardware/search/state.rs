@@ -4,10 +4,10 @@
 //! until one of them moves.
 
 use super::graph::{Graph, Link};
-use super::loops::Visit;
+use super::loops::{Survey, Visit};
 use super::terms::{Contradiction, Datum, Terms};
 use crate::explore::{Behaviour, Fault};
-use crate::hardware::code::{Code, Holder, Integer, Probe};
+use crate::hardware::code::{Code, Holder, Integer, Probe, Routine};
 use crate::hardware::execution::{Event, Execution};
 use crate::hardware::model::{Flow, History, Kind, Placed, Set};
 use itertools::Itertools;
@@ -96,7 +96,7 @@ pub(super) struct State {
 }
 
 impl State {
-    pub fn initial(code: &Code) -> State {
+    pub fn initial(code: &Code, surveys: &[Survey]) -> State {
         let core = |registers: &[i64]| Core {
             pc: Pc(0),
             status: Status::Running,
@@ -108,7 +108,12 @@ impl State {
             rounds: 0,
             visits: Vec::new(),
         };
-        let cores = code.threads.iter().map(|routine| Rc::new(core(&routine.registers))).collect();
+        let started = |(routine, survey): (&Routine, &Survey)| {
+            let mut core = core(&routine.registers);
+            survey.arrive(&mut core, &Terms::default());
+            Rc::new(core)
+        };
+        let cores = code.threads.iter().zip(surveys).map(started).collect();
         let threads = Rc::new(Threads { cores, events: Vec::new(), hazards: Vec::new() });
         State { threads, graph: Graph::default(), terms: Terms::default(), choice: None }
     }
