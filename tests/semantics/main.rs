@@ -1,0 +1,11 @@
+//! The models and the searches: the cases' answers, seeded properties, bounds and witnesses.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod bounds;
+mod cases;
+mod programs;
+mod properties;
+mod rules;
+mod witnesses;

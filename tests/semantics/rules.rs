@@ -1,0 +1,122 @@
+//! Corners of the rules that the cases do not reach. The answers are model-labelled, from the rules.
+
+use vouch::{Limits, Model, Program, Run, run};
+
+fn explore(model: Model, text: &str) -> Run {
+    run(&text.parse::<Program>().unwrap(), model, &Limits::default()).unwrap()
+}
+
+#[track_caller]
+fn allows(model: Model, text: &str) -> bool {
+    let found = explore(model, text);
+    assert!(found.is_complete() && !found.is_undefined(), "{found}");
+    found.exists().unwrap()
+}
+
+/// Load buffering, in which the first thread does `middle` after it reads `a`, and must write `y = 1`.
+fn load_buffering(middle: &str) -> String {
+    format!(
+        "shared x, y, z; thread {{ a = x.load(); {middle} }} thread {{ b = y.load(); x.store(b); }} exists (a == 1 && b == 1);"
+    )
+}
+
+#[test]
+fn only_a_plain_write_is_promised_across_a_release_fence() {
+    assert!(allows(Model::Ps2, &load_buffering("fence(rel); y.store(1, na);")));
+    assert!(!allows(Model::Ps2, &load_buffering("fence(rel); y.store(1);")));
+    assert!(allows(Model::Ps2, &load_buffering("z.store(1, rel); y.store(1);")));
+}
+
+#[test]
+fn no_certification_passes_an_sc_fence_but_the_real_run_may() {
+    assert!(!allows(Model::Ps2, &load_buffering("fence(sc); y.store(1, na);")));
+    assert!(allows(Model::Ps2, &load_buffering("if a == 1 { fence(sc); } y.store(1, na);")));
+    assert!(!allows(Model::Ps2, &load_buffering("if a == 1 { print(a); } y.store(1);")));
+}
+
+#[test]
+fn a_promise_is_lowered_to_pass_a_release_fence() {
+    assert!(allows(Model::Ps2, &load_buffering("if a == 1 { fence(rel); y.store(1, na); } else { y.store(1); }")));
+}
+
+#[test]
+fn ps1_certifies_for_every_value_of_a_cap() {
+    let after_update = |rest: &str| load_buffering(&format!("c = z.fetch_add(a); {rest}"));
+    assert!(allows(Model::Ps1, &after_update("y.store(c + 1 - c);")));
+    assert!(allows(Model::Ps1, &after_update("if c * 3 == 21 { y.store(1); } else { y.store(1); }")));
+    assert!(!allows(Model::Ps1, &after_update("if c * 3 != 21 { y.store(1); }")));
+    assert!(allows(Model::Ps2, &after_update("if c * 3 != 21 { y.store(1); }")));
+}
+
+#[test]
+fn a_stranded_promise_can_still_lead_to_undefined_behaviour() {
+    let text = "shared x, y; thread { a = x.fetch_add(1); y.store(1 + a); } thread { b = x.fetch_add(1); c = y.load(); assert(b != 0 || c != 1); }";
+    assert!(explore(Model::Ps2, text).is_undefined());
+    assert!(!explore(Model::Pf, text).is_undefined());
+}
+
+#[test]
+fn spin_locks_are_explored_completely() {
+    for acquire in [
+        "do { t = lock.swap(1, acq); } while t;",
+        "do { do { t = lock.load(); } while t; t = lock.cas(0, 1, acq); } while t;",
+    ] {
+        let thread = format!("thread {{ {acquire} v = x.load(na); x.store(v + 1, na); lock.store(0, rel); }}");
+        for model in [Model::Sc, Model::Pf, Model::Ps2, Model::Vrc11, Model::Psir, Model::Rc11] {
+            assert!(!allows(model, &format!("shared lock, x; {thread} {thread} exists (x != 2);")), "{model}");
+        }
+    }
+}
+
+#[test]
+fn a_counted_loop_is_explored_completely() {
+    assert!(allows(Model::Ps2, "shared x; thread { while i < 300 { x.fetch_add(1); i = i + 1; } } exists (x == 300);"));
+}
+
+#[test]
+fn an_endless_loop_does_not_hide_another_threads_abort() {
+    for model in [Model::Sc, Model::Ps2, Model::Psir, Model::Rc11] {
+        let found = explore(model, "shared x; thread { while 1 {} } thread { x.store(1, na); abort; }");
+        assert!(found.is_complete() && found.is_undefined(), "{found}");
+    }
+}
+
+#[test]
+fn undef_in_a_condition_is_one_value() {
+    let racy = |condition: &str| {
+        format!("shared x; thread {{ x.store(1, na); }} thread {{ a = x.load(na); }} exists ({condition});")
+    };
+    assert!(allows(Model::Psir, &racy("a * 3 == 21")));
+    assert!(!allows(Model::Psir, &racy("a == 5 && a == 6")));
+}
+
+#[test]
+fn freeze_is_exact_where_its_result_is_only_compared() {
+    let frozen = |rest: &str| format!("thread {{ f = freeze(undef()); {rest} }} exists (r == 1);");
+    assert!(allows(Model::Psir, &frozen("r = f > 40 && f < 42;")));
+    assert!(!allows(Model::Psir, &frozen("r = f > 40 && f < 41;")));
+    assert!(!explore(Model::Psir, &frozen("r = f * 3 == 21;")).is_complete());
+}
+
+#[test]
+fn narrow_variables_wrap() {
+    assert!(allows(
+        Model::Sc,
+        "shared x: i8 = 127; thread { x.fetch_add(1); a = x.cas(128, 300); } exists (a == -128 && x == 44);"
+    ));
+}
+
+#[test]
+fn sc_accesses_are_exact_under_rc11_and_fenced_under_ps2() {
+    let text = "shared x, y; thread { x.store(1, sc); a = y.load(); } thread { y.store(1, sc); b = x.load(); } exists (a == 0 && b == 0);";
+    assert!(allows(Model::Rc11, text));
+    assert!(!allows(Model::Ps2, text));
+    assert!(explore(Model::Ps2, text).to_string().contains("stronger than C11"));
+}
+
+#[test]
+fn a_state_may_outgrow_one_word() {
+    let text = "shared cell[100]; thread { while i < 100 { cell[i].store(i); i = i + 1; } } thread { a = cell[99].load(); } exists (a == 99);";
+    assert!(allows(Model::Ps2, text));
+    assert!(allows(Model::Rc11, &text.replace("store(i)", "store(i, sc)")));
+}
