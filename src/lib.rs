@@ -1,5 +1,32 @@
-//! Vouch validates compiler optimisations on concurrent code.
-#![allow(dead_code, unused_imports)]
+//! Vouch validates compiler optimisations on concurrent code. It certifies or refutes that every
+//! behaviour of a target program is one of its source, under the promising semantics and other models.
+//!
+//! | to | use |
+//! | --- | --- |
+//! | read a program or a pair | [`str::parse`], or [`Source`] for a file in any format |
+//! | list a program's behaviours | [`run`] |
+//! | judge a pair | [`check`], which gives a [`Judgement`] |
+//! | save a refutation, and check it again | [`Witness`] |
+//! | apply [`passes`] under validation, or test a pass of your own | [`gate`] |
+//! | make machine code | [`emit`] |
+//!
+//! ```
+//! use vouch::{Model, Options, Pair, Verdict};
+//!
+//! let pair: Pair = "
+//!     shared x, y;
+//!     observe a, b;
+//!     thread { a = x.load(); y.store(1); }
+//!     thread { b = y.load(); x.store(b); }
+//!     =>
+//!     thread { y.store(1); a = x.load(); }
+//!     thread { b = y.load(); x.store(b); }
+//! "
+//! .parse()?;
+//! assert_eq!(vouch::check(&pair, &Options::under(Model::Ps2))?.verdict(), Verdict::Certified);
+//! assert_eq!(vouch::check(&pair, &Options::under(Model::Psir))?.verdict(), Verdict::Refuted);
+//! # Ok::<(), vouch::Error>(())
+//! ```
 
 #[doc(hidden)]
 pub mod cli;

@@ -1,0 +1,8 @@
+//! The command line as scripts see it: output, exit codes, odd files, and the manual's commands.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod commands;
+mod files;
+mod manual;
