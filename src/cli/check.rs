@@ -1,19 +1,19 @@
 //! `vouch check`
 
-use super::{Exit, batch, console, flags, inputs};
+use super::{Exit, batch, console, flags, inputs, reports::Reports};
 use crate::front::Format;
 use crate::refine::functions;
-use crate::report::{json, layout, terminal};
+use crate::report::{finding::Finding, json, layout, terminal};
 use crate::{Error, Judgement, Options, Source, Verdict, files};
 use itertools::Itertools;
 use std::path::PathBuf;
-use vouch_ir::Model;
+use vouch_ir::{Model, Pair};
 
 /// Decide whether every behaviour of a target is one of its source
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch check examples/reorder-sound.vch
-  vouch check examples/hoist-unsound.vch --witness witness.json
+  vouch check examples/hoist-unsound.vch --witness witness.json --report hoist.html
   vouch check before.ll after.ll --model psir")]
 pub(super) struct Args {
     /// A source and its target; or files that each hold a pair, folders of them, or - for standard input
@@ -31,6 +31,8 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    reports: Reports,
+    #[command(flatten)]
     judging: flags::Judging,
 }
 
@@ -41,26 +43,30 @@ struct Input {
 }
 
 /// The verdicts on one pair or function, one for each model.
-struct Checked {
-    file: String,
-    target: Option<String>,
+struct Checked<'i> {
+    input: &'i Input,
     function: Option<String>,
     judgements: Vec<Judgement>,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        let (inputs, mut errors) = self.inputs()?;
+        let mut errors: Vec<Finding> = Vec::new();
+        let mut complain = |error: Error| {
+            errors.push(Finding::of_error(&error));
+            console::fail(error);
+        };
+        let inputs = self.inputs(&mut complain).map_err(|why| self.reports.refuse("check", why))?;
         let mut checked: Vec<Checked> = Vec::new();
         batch::each(
-            &inputs,
-            |input| self.check(input),
+            &inputs.iter().collect_vec(),
+            |&input| self.check(input),
             |result| {
                 match result {
                     Ok(results) => {
                         checked.extend(results.iter().try_for_each(|result| self.print(result)).and(Ok(results))?)
                     }
-                    Err(error) => errors.push(console::fail(error)),
+                    Err(error) => complain(error),
                 }
                 Ok(())
             },
@@ -69,35 +75,35 @@ impl Args {
         if checked.len() + errors.len() > 1 && !self.json {
             console::print(summary(judgements().map(Judgement::verdict), errors.len()))?;
         }
+        let unread = if errors.is_empty() { Exit::Success } else { Exit::Error };
+        let findings = || checked.iter().flat_map(Checked::findings).chain(errors).collect();
+        let reported = self.reports.write("check", self.judging.allow_bounded, findings);
         if let (Some(path), Some(witness)) = (&self.witness, judgements().find_map(Judgement::witness)) {
             files::write_whole(path, witness.to_json())?;
         }
         let exits = judgements().map(|judgement| Exit::of(judgement.verdict(), self.judging.allow_bounded));
-        Ok(exits.chain(errors).max().unwrap_or(Exit::Success))
+        Ok(exits.fold(unread.max(reported), Exit::max))
     }
 
-    /// The inputs that could be read; the others are reported.
-    fn inputs(&self) -> Result<(Vec<Input>, Vec<Exit>), Error> {
+    /// The inputs that could be read; the others go to `complain`.
+    fn inputs(&self, mut complain: impl FnMut(Error)) -> Result<Vec<Input>, Error> {
         let paths = inputs::expand(&self.files, &["vch", "ll", "clif"])?;
-        let (sources, errors): (Vec<Source>, Vec<Exit>) =
-            paths.iter().map(|path| Source::read(path).map_err(console::fail)).partition_result();
+        let sources = paths.iter().filter_map(|path| Source::read(path).map_err(&mut complain).ok()).collect_vec();
         if paths.len() == 2 && paths == self.files && !sources.iter().any(Source::holds_both_sides) {
             let pair = sources.into_iter().next_tuple().map(|(first, second)| Input { first, second: Some(second) });
-            return Ok((pair.into_iter().collect(), errors));
+            return Ok(pair.into_iter().collect());
         }
-        Ok((sources.into_iter().map(|first| Input { first, second: None }).collect(), errors))
+        Ok(sources.into_iter().map(|first| Input { first, second: None }).collect())
     }
 
-    fn check(&self, input: &Input) -> Result<Vec<Checked>, Error> {
+    fn check<'i>(&self, input: &'i Input) -> Result<Vec<Checked<'i>>, Error> {
         let mut checked: Vec<Checked> = Vec::new();
         for model in self.models.each() {
             let options = Options { source_model: self.source_model, ..self.judging.options(model) };
             for (index, (function, mut judgement)) in input.judge(&options)?.into_iter().enumerate() {
-                judgement.quote(input.second.as_ref().unwrap_or(&input.first));
+                judgement.quote(input.target());
                 if index == checked.len() {
-                    let (file, target) =
-                        (input.first.name().to_owned(), input.second.as_ref().map(|second| second.name().to_owned()));
-                    checked.push(Checked { file, target, function, judgements: Vec::new() });
+                    checked.push(Checked { input, function, judgements: Vec::new() });
                 }
                 checked[index].judgements.push(judgement);
             }
@@ -105,14 +111,15 @@ impl Args {
         Ok(checked)
     }
 
-    fn print(&self, Checked { file, target, function, judgements }: &Checked) -> anyhow::Result<()> {
+    fn print(&self, Checked { input, function, judgements }: &Checked) -> anyhow::Result<()> {
         if self.json {
             return judgements.iter().try_for_each(|judgement| {
-                let line = json::Line::new(file, json::judgement(judgement));
-                console::print_json(&json::Line { target: target.as_deref(), function: function.as_deref(), ..line })
+                let line = json::Line::new(input.first.name(), json::judgement(judgement));
+                let target = input.second.as_ref().map(Source::name);
+                console::print_json(&json::Line { target, function: function.as_deref(), ..line })
             });
         }
-        let subject = layout::inert(&[file].into_iter().chain(target).join(" => "));
+        let subject = layout::inert(&input.name());
         let function = function.as_ref().map(|name| format!(" {}:", layout::inert(name))).unwrap_or_default();
         match &judgements[..] {
             [judgement] => console::print(format_args!("{subject}:{function} {}", terminal::judgement(judgement))),
@@ -121,7 +128,36 @@ impl Args {
     }
 }
 
+impl Checked<'_> {
+    fn findings(&self) -> impl Iterator<Item = Finding> {
+        let Checked { input, function, judgements } = self;
+        let pair = function.is_none().then(|| input.pair().ok()).flatten();
+        judgements.iter().map(move |judgement| {
+            let model = (judgements.len() > 1).then(|| judgement.model().to_string());
+            let name = [input.name()].into_iter().chain(function.clone()).chain(model).join(": ");
+            let finding = Finding::of_judgement(name, judgement, pair.as_ref()).in_target(input.target().name());
+            match function {
+                Some(function) => finding.with_function(function, &input.first, input.second.as_ref()),
+                None => finding,
+            }
+        })
+    }
+}
+
 impl Input {
+    fn name(&self) -> String {
+        [&self.first].into_iter().chain(&self.second).map(Source::name).join(" => ")
+    }
+
+    /// The file that holds the target.
+    fn target(&self) -> &Source {
+        self.second.as_ref().unwrap_or(&self.first)
+    }
+
+    fn pair(&self) -> Result<Pair, Error> {
+        self.second.as_ref().map_or_else(|| self.first.pair(), |second| self.first.pair_with(second))
+    }
+
     /// The judgement, or for LLVM and Cranelift one for each function with its name.
     fn judge(&self, options: &Options) -> Result<Vec<(Option<String>, Judgement)>, Error> {
         let Input { first, second } = self;
@@ -129,7 +165,7 @@ impl Input {
             let judged = functions::check(first, second.as_ref(), options)?;
             return Ok(judged.into_iter().map(|(name, judgement)| (Some(name), judgement)).collect());
         }
-        let pair = second.as_ref().map_or_else(|| first.pair(), |second| first.pair_with(second))?;
+        let pair = self.pair()?;
         let blame = |error: Error| {
             let is_in_source = |error: &vouch_ir::Diagnostic| {
                 crate::model::prepare(&pair.source, options.models(&pair).source).err().as_ref() == Some(error)

@@ -4,13 +4,16 @@ mod analyze;
 mod audit;
 mod batch;
 mod check;
+mod completions;
 mod console;
 mod emit;
 mod exit;
 mod flags;
 mod inputs;
+mod man;
 mod opt;
 mod replay;
+mod reports;
 mod run;
 mod table;
 mod test_pass;
@@ -25,6 +28,10 @@ const STACK_BYTES: usize = 256 << 20;
 /// Validates compiler optimisations on concurrent code.
 #[derive(Parser)]
 #[command(name = "vouch", version)]
+#[command(after_help = "Examples:
+  vouch check examples/hoist-unsound.vch
+  vouch test-pass --command ./my-pass
+  vouch audit --model psir --mapping armv8-psir")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -44,6 +51,8 @@ enum Command {
     Analyze(analyze::Args),
     Table(table::Args),
     Replay(replay::Args),
+    Completions(completions::Args),
+    Man(man::Args),
 }
 
 /// Runs the command that the process's arguments name.
@@ -72,6 +81,8 @@ impl Cli {
             Command::Analyze(args) => args.run(),
             Command::Table(args) => args.run(),
             Command::Replay(args) => args.run(),
+            Command::Completions(args) => args.run(),
+            Command::Man(args) => args.run(),
         }
     }
 }

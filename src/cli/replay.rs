@@ -1,7 +1,7 @@
 //! `vouch replay`
 
-use super::{Exit, console, flags};
-use crate::report::{json, layout, terminal};
+use super::{Exit, console, flags, reports::Reports};
+use crate::report::{finding::Finding, json, layout, terminal};
 use crate::{Source, Verdict, Witness};
 use serde::Serialize;
 use std::path::PathBuf;
@@ -10,9 +10,10 @@ use std::path::PathBuf;
 ///
 /// Exits with 0 if the witness stands, and with 2 if it is rejected.
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  vouch check examples/hoist-unsound.vch --witness witness.json\n  vouch replay witness.json"
-)]
+#[command(after_help = "Examples:
+  vouch check examples/hoist-unsound.vch --witness witness.json
+  vouch replay witness.json
+  vouch replay witness.json --report witness.html")]
 pub(super) struct Args {
     /// A file saved by --witness, or a line printed by --json; - for standard input
     #[arg(value_name = "WITNESS")]
@@ -21,13 +22,16 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    reports: Reports,
+    #[command(flatten)]
     search: flags::Search,
 }
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        let source = Source::read(&self.file)?;
-        let judgement = Witness::from_json(&source)?.replay(&self.search.limits())?;
+        let replay = |source: Source| Ok((Witness::from_json(&source)?.replay(&self.search.limits())?, source));
+        let (judgement, source) =
+            Source::read(&self.file).and_then(replay).map_err(|why| self.reports.refuse("replay", why))?;
         let valid = judgement.verdict() == Verdict::Refuted;
         if self.json {
             #[derive(Serialize)]
@@ -48,6 +52,7 @@ impl Args {
                 terminal::judgement(&judgement)
             ))?;
         }
-        Ok(if valid { Exit::Success } else { Exit::Undecided })
+        let finding = || vec![Finding::of_judgement(source.name().to_owned(), &judgement, None)];
+        Ok(self.reports.write("replay", false, finding).max(if valid { Exit::Success } else { Exit::Undecided }))
     }
 }

@@ -1,8 +1,14 @@
-//! Results as text and as JSON.
+//! Results as text, JSON, pictures, and the formats that CI systems read.
 
+pub(crate) mod finding;
+pub(crate) mod graph;
 pub(crate) mod herd;
+pub(crate) mod html;
 pub(crate) mod json;
+pub(crate) mod junit;
 pub(crate) mod layout;
+mod markup;
 pub(crate) mod narrate;
 pub(crate) mod outcomes;
+pub(crate) mod sarif;
 pub(crate) mod terminal;

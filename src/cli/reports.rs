@@ -1,0 +1,79 @@
+//! The flags that write a command's results to files, in every format but the terminal's and JSON.
+
+use super::{Exit, console};
+use crate::report::finding::Finding;
+use crate::report::graph::{Graph, dot, svg};
+use crate::report::{html, junit, sarif};
+use crate::{Error, files};
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use std::path::PathBuf;
+
+const HEADING: &str = "Reports";
+
+/// Which reports to write.
+#[derive(clap::Args)]
+pub(super) struct Reports {
+    /// Write a page with every result (.html), or the first refutation's graph (.svg, .dot); may be repeated
+    #[arg(long, value_name = "FILE", help_heading = HEADING, value_parser = PathBufValueParser::new().try_map(Drawing::new))]
+    report: Vec<Drawing>,
+    /// Write the results as JUnit XML
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    junit: Option<PathBuf>,
+    /// Write the results that need attention as SARIF
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    sarif: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+struct Drawing {
+    path: PathBuf,
+    format: Format,
+}
+
+#[derive(Clone, Copy)]
+enum Format {
+    Html,
+    Svg,
+    Dot,
+}
+
+impl Drawing {
+    fn new(path: PathBuf) -> Result<Drawing, &'static str> {
+        let format = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+            Some("html" | "htm") => Format::Html,
+            Some("svg") => Format::Svg,
+            Some("dot" | "gv") => Format::Dot,
+            _ => return Err("the name must end with .html, .svg or .dot"),
+        };
+        Ok(Drawing { path, format })
+    }
+}
+
+impl Reports {
+    /// Writes each report that is asked for, whatever the results, so that none is left from an earlier run.
+    /// One that cannot be written is reported, and stops no other.
+    #[must_use]
+    pub fn write(&self, command: &str, allow_bounded: bool, findings: impl FnOnce() -> Vec<Finding>) -> Exit {
+        if self.report.is_empty() && self.junit.is_none() && self.sarif.is_none() {
+            return Exit::Success;
+        }
+        let findings = findings();
+        let drawings = self.report.iter().map(|Drawing { path, format }| match format {
+            Format::Html => (path, html::file(command, &findings)),
+            Format::Svg => (path, svg::file(&Graph::of_first(&findings))),
+            Format::Dot => (path, dot::file(&Graph::of_first(&findings))),
+        });
+        let junit = self.junit.iter().map(|path| (path, junit::file(command, &findings, allow_bounded)));
+        let sarif = self.sarif.iter().map(|path| (path, sarif::file(&findings, allow_bounded)));
+        let failures =
+            drawings.chain(junit).chain(sarif).filter_map(|(path, text)| files::write_whole(path, text).err());
+        failures.map(console::fail).max().unwrap_or(Exit::Success)
+    }
+
+    /// For `map_err`: writes the reports of a command that ends with `error`.
+    pub fn refuse(&self, command: &str, error: Error) -> Error {
+        // The error itself sets the exit code.
+        let _ = self.write(command, false, || vec![Finding::of_error(&error)]);
+        error
+    }
+}
