@@ -35,6 +35,8 @@ mod error;
 mod explore;
 mod files;
 mod front;
+#[doc(hidden)]
+pub mod fuzzing;
 pub mod gate;
 mod hardware;
 mod model;

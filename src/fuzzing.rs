@@ -1,0 +1,78 @@
+//! What the targets in `fuzz/` call. This is not part of the library's API, and may change at any time.
+//!
+//! Each function takes the bytes of a file. It returns whether they were accepted, and panics if it
+//! finds a fault: no input may crash a reader, and whatever is read must print and parse back to itself.
+
+use crate::front::foreign::{self, Comparison, Reading};
+use crate::hardware::{self, Mapping};
+use crate::report::{finding::Finding, html};
+use crate::{Error, Limits, Program, Source, Witness};
+use std::time::Duration;
+use vouch_ir::Document;
+
+/// A `.vch` program or pair.
+pub fn vch(bytes: &[u8]) -> bool {
+    accepts("input.vch", bytes, |source| {
+        let document = vouch_ir::parse(source.text()).map_err(|why| source.error(why))?;
+        let text = match &document {
+            Document::Program(program) => program.to_string(),
+            Document::Pair(pair) => pair.to_string(),
+        };
+        assert_eq!(vouch_ir::parse(&text), Ok(document), "it is printed as:\n{text}");
+        Ok(())
+    })
+}
+
+/// A C litmus test.
+pub fn litmus_c(bytes: &[u8]) -> bool {
+    accepts("input.litmus", bytes, |source| source.program().map(|program| assert_printable(&program)))
+}
+
+/// An AArch64 or x86 litmus test, which is also run for a moment.
+pub fn litmus_assembly(bytes: &[u8]) -> bool {
+    accepts("input.litmus", bytes, |source| hardware::run_litmus(source, None, &brief()).map(drop))
+}
+
+/// An LLVM module. Its first function and its last are also translated, as a source and a target.
+pub fn llvm(bytes: &[u8]) -> bool {
+    accepts("input.ll", bytes, |source| {
+        let definitions = foreign::read(source)?;
+        let functions: Vec<_> = definitions.iter().filter_map(|found| found.function.as_ref().ok()).collect();
+        if let Some(Ok(comparison)) = functions.first().zip(functions.last()).map(|(a, b)| Comparison::new(a, b)) {
+            for aliasing in comparison.aliasings().0.iter().take(2) {
+                let _ = comparison.translate(aliasing, Reading::TYPICAL, false);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// A mapping's TOML file.
+pub fn mapping(bytes: &[u8]) -> bool {
+    accepts("input.toml", bytes, |source| Mapping::parse(source).map(drop))
+}
+
+/// A saved witness, which is also replayed and drawn.
+pub fn witness(bytes: &[u8]) -> bool {
+    accepts("input.json", bytes, |source| {
+        let judgement = Witness::from_json(source)?.replay(&brief())?;
+        html::file("replay", &[Finding::of_judgement(String::new(), &judgement, None)]);
+        Ok(())
+    })
+}
+
+fn accepts(name: &str, bytes: &[u8], read: impl FnOnce(&Source) -> Result<(), Error>) -> bool {
+    let result = Source::decode(name.to_owned(), bytes).and_then(|source| read(&source));
+    assert!(!matches!(result, Err(Error::Internal(_))), "{result:?}");
+    result.is_ok()
+}
+
+/// A witness holds its programs as `.vch`, so every program must have that form.
+fn assert_printable(program: &Program) {
+    let text = program.to_string();
+    assert_eq!(text.parse::<Program>().err(), None, "it is printed as:\n{text}");
+}
+
+fn brief() -> Limits {
+    Limits { max_states: Some(2000), ..Limits::default() }.within(Duration::from_millis(200))
+}
