@@ -114,13 +114,13 @@ impl Rewriter<'_> {
     /// Gives the source's event the outcome of the target's, after which they must write alike.
     fn identify(&mut self, place: usize, wanted: &Event, taken: &Bool) -> Progress {
         let bound = self.consume(place, taken)?;
-        let event = &self.source.events[place];
+        let mut event = self.source.events[place].clone();
         if event.kind.reads() {
             let outcome = Substitution::default().term(&event.unknown, &bound, &wanted.unknown);
             let outcome = outcome.flag(&event.luck, &bound, &wanted.succeeds);
+            event.substitute(&outcome);
             self.bind(&outcome);
         }
-        let event = &self.source.events[place];
         if matches!(event.kind, Kind::Update { .. }) {
             let alike =
                 event.succeeds.eq(&wanted.succeeds) & wanted.succeeds.implies(event.value.covers(&wanted.value));

@@ -4,7 +4,7 @@
 //! and operands mention only the inputs and the unknowns of earlier events. Every rewriting keeps
 //! that so: a source that acted on a value before reading it would be no program at all.
 
-use super::logic::{Substitution, always, fresh, never};
+use super::logic::{Substitution, always, fresh, is_never, never};
 use crate::prove::smt::{Term, number};
 use std::rc::Rc;
 use vouch_ir::{Fence, Ordering, Pc, Value, Var};
@@ -163,7 +163,7 @@ impl Segment {
     }
 
     pub fn substitute(&mut self, substitution: &Substitution) {
-        self.events.iter_mut().for_each(|event| event.substitute(substitution));
+        self.events.iter_mut().filter(|event| !is_never(&event.guard)).for_each(|event| event.substitute(substitution));
         for exit in &mut self.exits {
             exit.guard = substitution.apply(&exit.guard).simplify();
             exit.values.iter_mut().for_each(|value| *value = substitution.apply_to_term(value));

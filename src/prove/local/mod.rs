@@ -62,15 +62,18 @@ pub(crate) fn derive(pair: &Pair, models: Models, options: &Options) -> Result<O
     }
 
     let undef = undef_is_possible(pair, models);
-    let oracle = Oracle::new(share(&options.limits, PROOF_TIME), options.dump_smt.clone());
-    let [source, target] = [Side::Source, Side::Target].map(|side| Executor::new(pair, side, undef));
+    let limits = share(&options.limits, PROOF_TIME);
+    let oracle = Oracle::new(limits.clone(), options.dump_smt.clone());
+    let [source, target] = [Side::Source, Side::Target].map(|side| Executor::new(pair, side, undef, &limits));
     let theory = Theory::new(models.target, pair).filter(|_| comparable);
+    // This comes first, so that there are samples even if the search for a proof takes all its time.
+    let unrolled = source.unrolled().zip(target.unrolled());
     if let Some(theory) = theory.filter(|_| pair.source.has_loop() && pair.target.has_loop())
         && let Some(derivation) = loops::in_lockstep(&source, &target, theory, &oracle)?
     {
         return Ok(conclude(derivation));
     }
-    let (Some(ours), Some(theirs)) = (source.unrolled(), target.unrolled()) else {
+    let Some((ours, theirs)) = unrolled else {
         return Ok(Outcome::Open(Vec::new()));
     };
     // Where no theorem holds, the places at which a proof would fail are still the ones to test.

@@ -38,7 +38,7 @@ pub(super) fn draw(sides: [&Segment; 2], obstacles: &[Bool], oracle: &Oracle) ->
     let sampler = Sampler::new(sides);
     let mut samples = Vec::from_iter(sampler.sample(&goals[0], oracle)?);
     // The first goal again, with as many tests passed at once as it allows.
-    for test in &tests {
+    for test in tests.iter().take_while(|_| !oracle.is_exhausted()) {
         let both = &goals[0] & test;
         if oracle.possible(&both)? {
             goals[0] = both;

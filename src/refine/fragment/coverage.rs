@@ -4,7 +4,6 @@ use super::context::Context;
 use super::search::Finding;
 use crate::explore::{Bound, Bounds};
 use crate::refine::closed::Comparison;
-use crate::report::layout::count;
 
 #[derive(Default)]
 pub(super) struct Coverage {
@@ -64,10 +63,10 @@ impl Coverage {
     }
 
     fn summary(&self) -> String {
-        let (contexts, threads) = (count(self.explored, "context"), count(self.threads, "other thread"));
+        let Coverage { explored, accesses, threads, .. } = self;
         let mut summary = format!(
-            "no proof was found, and no refutation in {contexts} with up to {threads} and a size of up to {}",
-            self.accesses
+            "no proof was found; contexts tried: {explored}, with a size of up to {accesses} and up to {} threads",
+            threads + 1
         );
         if self.size < self.accesses {
             summary += &format!("; the search is partial above size {}", self.size);

@@ -12,8 +12,7 @@ use vouch_ir::{Fence, Ordering, Value};
 
 /// The most accesses in a context.
 pub(super) const LARGEST: usize = 6;
-/// How many of the fragments' locations a context of one access may use, and a larger one.
-const PLACES_ALONE: usize = 16;
+/// How many of the fragments' locations a context of more than one access may use.
 const PLACES: usize = 3;
 
 /// A write whose value a setting fills in.
@@ -71,7 +70,7 @@ impl Family<'_> {
 
     fn single_accesses(&self) -> impl Iterator<Item = Step> {
         let plain = |usage: &Usage| accesses_to(&Usage { is_atomic: false, ..*usage });
-        let places = || self.places.iter().take(PLACES_ALONE);
+        let places = || self.places.iter();
         places().flat_map(accesses_to).chain(places().filter(|_| self.races_matter).flat_map(plain))
     }
 

@@ -3,8 +3,12 @@
 
 use crate::prove::local::Cell;
 use itertools::Itertools;
+use rustc_hash::FxHashSet;
 use std::mem::{Discriminant, discriminant};
 use vouch_ir::{Expr, Fence, Op, Ordering, Pair, Program, Var};
+
+/// The most locations that contexts access.
+const MOST: usize = 16;
 
 /// A location of the fragments, and how they use it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -15,7 +19,7 @@ pub(super) struct Usage {
 }
 
 /// An access or a fence, without its values.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Outline {
     Access(Discriminant<Op>, Ordering, Site),
     Fence(Fence),
@@ -30,11 +34,12 @@ pub(super) fn rank(pair: &Pair, accessed: &[Cell]) -> Vec<Usage> {
     let [ours, theirs] = &sides;
     let prefix = ours.iter().zip(theirs).take_while(|(a, b)| a == b).count();
     let suffix = ours[prefix..].iter().rev().zip(theirs[prefix..].iter().rev()).take_while(|(a, b)| a == b).count();
+    let kinds: [FxHashSet<&Outline>; 2] = [ours.iter().collect(), theirs.iter().collect()];
     let mut sites = Vec::new();
     for side in &sides {
         for (place, outline) in side.iter().enumerate() {
             let Outline::Access(.., site) = outline else { continue };
-            let on_both_sides = ours.contains(outline) && theirs.contains(outline);
+            let on_both_sides = kinds.iter().all(|kinds| kinds.contains(outline));
             let distance = prefix.saturating_sub(place) + (place + 1).saturating_sub(side.len() - suffix);
             sites.push(((on_both_sides, distance), *site));
         }
@@ -45,15 +50,8 @@ pub(super) fn rank(pair: &Pair, accessed: &[Cell]) -> Vec<Usage> {
         cell.map_or_else(|| computed.take(2).collect(), |cell| vec![(var, cell)])
     };
     let exists = |&(var, cell): &Cell| cell < pair.source.variables[var.0].initial.len();
-    sites
-        .into_iter()
-        .map(|(_, site)| site)
-        .unique()
-        .flat_map(cells)
-        .filter(exists)
-        .unique()
-        .map(|cell| usage(pair, cell))
-        .collect()
+    let ranked = sites.into_iter().map(|(_, site)| site).unique().flat_map(cells).filter(exists).unique();
+    ranked.take(MOST).map(|cell| usage(pair, cell)).collect()
 }
 
 fn outline(fragment: &Program) -> Vec<Outline> {

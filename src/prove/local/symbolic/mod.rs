@@ -7,6 +7,7 @@ mod step;
 
 use super::event::{Exit, Segment, Stop};
 use super::logic::{always, is_never};
+use crate::Limits;
 use crate::prove::smt::Term;
 use std::collections::BTreeMap;
 use vouch_ir::{Observed, Pair, Pc, Program, Reg, RegSet, Thread};
@@ -55,6 +56,7 @@ impl State {
 pub(super) struct Executor<'a> {
     program: &'a Program,
     thread: &'a Thread,
+    limits: &'a Limits,
     /// Whether inputs and reads may be undef.
     undef: bool,
     outputs: Vec<&'a str>,
@@ -66,7 +68,7 @@ pub(super) struct Executor<'a> {
 }
 
 impl<'a> Executor<'a> {
-    pub fn new(pair: &'a Pair, side: Side, undef: bool) -> Self {
+    pub fn new(pair: &'a Pair, side: Side, undef: bool, limits: &'a Limits) -> Self {
         let program = if side == Side::Source { &pair.source } else { &pair.target };
         let thread = &program.threads[0];
         let output = |observed: &'a Observed| match observed {
@@ -81,7 +83,8 @@ impl<'a> Executor<'a> {
         let mut heads: Vec<Pc> = order.iter().flat_map(backwards).collect();
         heads.sort_by_key(|head| rank[head.0]);
         heads.dedup();
-        Executor { program, thread, undef, outputs, live: thread.live_registers(program.outputs(0)), rank, heads }
+        let live = thread.live_registers(program.outputs(0));
+        Executor { program, thread, limits, undef, outputs, live, rank, heads }
     }
 
     pub fn heads(&self) -> &[Pc] {
@@ -97,7 +100,7 @@ impl<'a> Executor<'a> {
         self.live[pc.0].iter().map(|reg| (reg, self.thread.registers[reg.0].as_str()))
     }
 
-    /// The whole fragment, with its loops unrolled; `None` if that is too large.
+    /// The whole fragment, with its loops unrolled; `None` if that is too large or time runs out.
     pub fn unrolled(&self) -> Option<Segment> {
         self.execute(None, self.inputs(), Some(ROUNDS))
     }
@@ -133,7 +136,7 @@ impl<'a> Executor<'a> {
         let inputs = self.live_at(Pc(0)).map(|(_, name)| name).chain(passed_through);
         let mut segment =
             Segment { inputs: inputs.map(|name| (name.to_owned(), self.input(name))).collect(), ..Segment::default() };
-        for _ in 0..INSTRUCTIONS {
+        for _ in (0..INSTRUCTIONS).take_while(|_| self.limits.exhausted().is_none()) {
             let Some(((round, rank, pc), state)) = frontier.pending.pop_first() else {
                 segment.exits = frontier.stopped.into_iter().map(|(stop, state)| self.exit(stop, state)).collect();
                 return (segment.events.len() <= EVENTS).then_some(segment);
