@@ -3,7 +3,7 @@
 //! Only overlaps between accessed bytes matter. Every way is reached by starting with all objects
 //! apart and repeatedly sliding one group over another so that two of their accesses meet.
 
-use super::function::Base;
+use super::object::Base;
 use std::collections::{BTreeMap, BTreeSet};
 
 /// The bytes that an access may touch.

@@ -4,7 +4,7 @@
 //! An atomic one cannot be split.
 
 use super::aliasing::{Aliasing, Footprint};
-use super::function::Base;
+use super::object::Base;
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 

@@ -3,8 +3,9 @@
 
 use super::aliasing::{self, Aliasing, Footprint};
 use super::cells::Cells;
-use super::function::{Base, Function, Object, Storage};
+use super::function::Function;
 use super::interface::Interface;
+use super::object::{Base, Object, Storage};
 use super::reading::{Bias, Reading, Setting};
 use super::side::Side;
 use super::{Refusal, lower, unsupported};

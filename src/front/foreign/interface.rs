@@ -3,7 +3,8 @@
 use super::aliasing::Aliasing;
 use super::cells::{Cell, Cells};
 use super::comparison::Comparison;
-use super::function::{Action, Base, Object, Storage};
+use super::function::Action;
+use super::object::{Base, Object, Storage};
 use super::reading::Setting;
 use super::side::Side;
 use crate::front::names::Names;

@@ -12,6 +12,7 @@ mod function;
 mod interface;
 mod llvm;
 mod lower;
+mod object;
 mod origins;
 mod reading;
 mod side;

@@ -3,7 +3,8 @@
 //! The analysis ignores the order of steps, so it also holds of values that are assigned several
 //! times. It ends because a value's set of spots is widened once it grows large.
 
-use super::function::{Access, Action, Exit, Function, Storage};
+use super::function::{Access, Action, Exit, Function};
+use super::object::Storage;
 use super::{Refusal, unsupported};
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{Expr, Op, Reg, Span, Value};

@@ -2,7 +2,8 @@
 
 use super::aliasing::Footprint;
 use super::cells::{Cell, Cells};
-use super::function::{Access, Action, Base, Effect, Exit, Function};
+use super::function::{Access, Action, Effect, Exit, Function};
+use super::object::Base;
 use super::origins::Origins;
 use super::{Refusal, unsupported};
 use std::collections::{BTreeMap, BTreeSet};

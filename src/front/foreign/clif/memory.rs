@@ -2,7 +2,8 @@
 
 use super::translate::Translator;
 use crate::front::foreign::arithmetic::{Sign, Width};
-use crate::front::foreign::function::{Access, Action, Base, Effect, Object, Storage};
+use crate::front::foreign::function::{Access, Action, Effect};
+use crate::front::foreign::object::{Base, Object, Storage};
 use crate::front::foreign::{Refusal, unsupported};
 use cranelift_codegen::ir::{AtomicRmwOp, Endianness, GlobalValueData, Inst, InstructionData, Opcode, Value};
 use vouch_ir::{Expr, Fence, Op, Ordering, Reg, RmwOp};

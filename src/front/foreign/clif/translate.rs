@@ -2,7 +2,8 @@
 
 use super::{Lines, pointers};
 use crate::front::foreign::arithmetic::{Sign, Width, defined, not, op};
-use crate::front::foreign::function::{Action, Base, Block, Edge, Exit, Function, Object, Storage};
+use crate::front::foreign::function::{Action, Block, Edge, Exit, Function};
+use crate::front::foreign::object::{Base, Object, Storage};
 use crate::front::foreign::{Refusal, unsupported};
 use cranelift_codegen::ir::{self, BlockArg, BlockCall, Inst, InstructionData, Opcode, TrapCode, ValueDef};
 use cranelift_reader::Details;

@@ -6,7 +6,7 @@ use super::lexer::{group, is_keyword};
 use super::module::Module;
 use super::types::{Shape, Type, starts_type};
 use crate::front::cursor::{Kind, Token, Tokens};
-use crate::front::foreign::function::{Base, Object, Storage};
+use crate::front::foreign::object::{Base, Object, Storage};
 use crate::front::foreign::unsupported;
 use vouch_ir::Reg;
 

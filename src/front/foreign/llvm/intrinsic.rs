@@ -8,6 +8,7 @@ use super::operand::Scalar;
 use super::types::Shape;
 use crate::front::foreign::arithmetic::{Sign, Width, op, poison_if};
 use crate::front::foreign::function::{Access, Action, Effect};
+use crate::front::foreign::object::{Object, Storage};
 use crate::front::foreign::unsupported;
 use vouch_ir::BinaryOp::{self, *};
 use vouch_ir::{Expr, RmwOp, Value};
@@ -160,7 +161,12 @@ impl Body<'_, '_> {
             });
         }
         offsets.zip(values).for_each(|(offset, value)| access(self, to, offset, Effect::Store { value }));
-        self.function.copies_coarsely |= !fills && !unordered && size > 1;
+        let is_defined = |object: &Object| {
+            from.scalar.value == object.pointer.into()
+                && matches!(&object.storage, Storage::Constant(bytes) if !bytes.contains(&None))
+        };
+        self.function.copies_coarsely |=
+            !fills && !unordered && size > 1 && !self.function.objects.iter().any(is_defined);
         Ok(())
     }
 }

@@ -4,7 +4,8 @@
 //! lets a pointer that has been through one be followed.
 
 use crate::front::foreign::arithmetic::Width;
-use crate::front::foreign::function::{Action, Effect, Function, Storage};
+use crate::front::foreign::function::{Action, Effect, Function};
+use crate::front::foreign::object::Storage;
 use crate::front::foreign::origins::Origins;
 use std::collections::BTreeMap;
 use vouch_ir::{Expr, Reg};

@@ -3,7 +3,8 @@
 use super::Lowering;
 use super::cell::Piece;
 use crate::front::foreign::arithmetic::op;
-use crate::front::foreign::function::{Access, Effect, Object};
+use crate::front::foreign::function::{Access, Effect};
+use crate::front::foreign::object::Object;
 use crate::front::foreign::origins::WINDOW;
 use crate::front::foreign::reading::Bias;
 use vouch_ir::BinaryOp::{BitAnd, BitXor, Eq};

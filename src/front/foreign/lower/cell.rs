@@ -3,8 +3,8 @@
 use super::Lowering;
 use crate::front::foreign::arithmetic::{Sign, Width, op};
 use crate::front::foreign::cells::Cell;
-use crate::front::foreign::function::{Object, Storage};
 use crate::front::foreign::interface::{Home, bare};
+use crate::front::foreign::object::{Object, Storage};
 use vouch_ir::BinaryOp::{BitOr, Eq, Shl, Shr};
 use vouch_ir::{Expr, Op, Ordering, Reg, Var};
 

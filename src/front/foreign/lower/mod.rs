@@ -1,24 +1,22 @@
 //! Lowering a function to the one thread of a fragment.
-//!
-//! A pointer's register holds its offset in its object. If it takes a run to tell which object that
-//! is, a second register holds the object's number, counting from 1; 0 means that there is none, and
-//! that the first register is the whole address.
 
 mod access;
 mod cell;
 mod tidy;
+mod value;
 
 use super::aliasing::Aliasing;
 use super::arithmetic::op;
 use super::cells::{Cell, Cells};
-use super::function::{Action, Base, Block, Edge, Exit, Function, Progress};
-use super::interface::{Interface, Start, bare};
+use super::function::{Action, Block, Edge, Exit, Function, Progress};
+use super::interface::Interface;
+use super::object::Base;
 use super::reading::Bias;
 use super::side::Side;
 use super::{Refusal, arithmetic};
 use crate::front::names::Names;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use vouch_ir::BinaryOp::{Add, Eq, Lt, Mul};
+use vouch_ir::BinaryOp::{Add, Lt, Mul};
 use vouch_ir::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder};
 
 /// How often loops that are promised to end may go round before they are taken not to.
@@ -134,58 +132,6 @@ impl Lowering<'_> {
         }
     }
 
-    fn register(&mut self, value: Reg) -> Reg {
-        let fresh = || self.code.register(&self.names.fresh(bare(self.function.name(value))));
-        *self.registers.entry(value).or_insert_with(fresh)
-    }
-
-    /// The offset if `value` is a pointer, and otherwise the number.
-    fn offset(&mut self, value: &Expr) -> Expr {
-        match value {
-            Expr::Reg(value) => self.register(*value).into(),
-            _ => self.number(value),
-        }
-    }
-
-    /// The register for the number of the object that `value` is based on, if that varies.
-    fn tag_register(&mut self, value: Reg) -> Option<Reg> {
-        let fresh = || self.code.register(&self.names.fresh(&format!("{}_object", bare(self.function.name(value)))));
-        self.side.origins.of(&value.into()).varies().then(|| *self.tags.entry(value).or_insert_with(fresh))
-    }
-
-    fn tag(&mut self, value: &Expr) -> Expr {
-        let register = if let Expr::Reg(value) = value { self.tag_register(*value) } else { None };
-        let only = || self.side.origins.of(value).objects().first().map_or(0, |object| *object as i64 + 1);
-        register.map_or_else(|| Expr::int(only()), Expr::Reg)
-    }
-
-    /// `expr` over the thread's registers, with each pointer replaced by its address.
-    fn number(&mut self, expr: &Expr) -> Expr {
-        let mut expr = expr.clone();
-        expr.substitute(&mut |value| self.address(value));
-        expr
-    }
-
-    fn address(&mut self, value: Reg) -> Expr {
-        let (offset, objects) = (self.register(value), self.side.origins.of(&value.into()).objects());
-        if objects.is_empty() {
-            return offset.into();
-        }
-        self.approximations.insert("objects lie at fixed addresses".into());
-        let (tag, address) = (self.tag(&value.into()), self.temporary("address"));
-        self.assign(address, offset);
-        for object in objects {
-            let start = match self.interface.starts.get(&self.function.objects[object].base) {
-                Some(Start::Input(input, offset)) => op(Add, self.code.register(input), *offset),
-                Some(Start::Fixed(address)) => Expr::int(*address),
-                None => Expr::int(1),
-            };
-            let inside = self.function.pointer_width.wrap(op(Add, start, offset));
-            self.assign(address, Expr::select(op(Eq, tag.clone(), object as i64 + 1), inside, address));
-        }
-        address.into()
-    }
-
     fn prologue(&mut self, undef: &str, fuel: Reg) {
         let (function, interface, undef) = (self.function, self.interface, self.code.register(undef));
         self.registers.insert(function.undef, undef);
@@ -197,9 +143,10 @@ impl Lowering<'_> {
         }
         for (index, ((value, width), name)) in function.parameters.iter().zip(&interface.arguments).enumerate() {
             if function.object(&Base::Parameter(index)).is_none() {
-                let input = self.code.register(name);
+                // In Cranelift, only the other side may use it as a pointer.
+                let (input, address) = (self.code.register(name), self.start(&Base::Parameter(index)));
                 self.registers.insert(*value, input);
-                self.assign(input, width.wrap(input.into()));
+                self.assign(input, width.wrap(address.unwrap_or(input.into())));
             }
         }
         for object in &function.objects {
@@ -301,13 +248,6 @@ impl Lowering<'_> {
             }
             Action::Forget(pointer) => self.forget(pointer),
             Action::Access(access) => self.access(access),
-        }
-    }
-
-    fn set_tag(&mut self, value: Reg, tag: impl FnOnce(&mut Self) -> Expr) {
-        if let Some(register) = self.tag_register(value) {
-            let tag = tag(self);
-            self.assign(register, tag);
         }
     }
 

@@ -5,7 +5,7 @@
 use crate::front::foreign::interface::Interface;
 use fixedbitset::FixedBitSet;
 use std::collections::{HashMap, HashSet};
-use vouch_ir::BinaryOp::{Add, BitAnd, BitOr, Mul, Shl, Shr};
+use vouch_ir::BinaryOp::{Add, BitAnd, BitOr, Eq, Mul, Shl, Shr};
 use vouch_ir::{Expr, Inst, Op, Pc, Reg, Span, Thread, Value};
 
 /// Each round can uncover work for the next, but little is left after this many.
@@ -14,7 +14,7 @@ const ROUNDS: usize = 8;
 pub(super) fn simplify(thread: &mut Thread, interface: &Interface<'_>) {
     for _ in 0..ROUNDS {
         let before = thread.clone();
-        propagate(thread);
+        propagate(thread, interface);
         straighten(thread);
         remove_dead(thread, interface);
         if *thread == before {
@@ -55,7 +55,9 @@ pub(super) fn remove_dead(thread: &mut Thread, interface: &Interface<'_>) {
 }
 
 /// Replaces registers by their constant values, and folds what that makes constant.
-fn propagate(thread: &mut Thread) {
+fn propagate(thread: &mut Thread, interface: &Interface<'_>) {
+    // An output that a thread never mentions would be 0, and not its input.
+    let outputs: HashSet<Reg> = interface.outputs().filter_map(|name| thread.register(name)).collect();
     let joins: HashSet<Pc> = thread.ops().filter_map(|(_, op)| op.target()).collect();
     let mut definitions = vec![0; thread.registers.len()];
     let inputs: Vec<Reg> = thread.live_registers([]).first().into_iter().flat_map(|live| live.iter()).collect();
@@ -72,7 +74,7 @@ fn propagate(thread: &mut Thread) {
         inst.op.dst().and_then(|dst| known.remove(&dst));
         match inst.op {
             Op::Assign { dst, value: Expr::Const(value) } => drop(known.insert(dst, value)),
-            Op::Assign { dst, value: Expr::Reg(source) } if dst == source => return None,
+            Op::Assign { dst, value: Expr::Reg(source) } if dst == source && !outputs.contains(&dst) => return None,
             Op::Assert(Expr::Const(value)) if value.may_be_false() => inst.op = Op::Abort,
             Op::JumpUnless { condition: Expr::Const(Value::ZERO), target } => inst.op = Op::Jump(target),
             Op::Assert(Expr::Const(_)) | Op::JumpUnless { condition: Expr::Const(Value::Int(_)), .. } => return None,
@@ -97,9 +99,7 @@ fn fold(expr: &mut Expr) {
         Expr::Binary(Add | BitOr | Shl | Shr, left, right) if is(right, 0) => Some(*left.clone()),
         Expr::Binary(Add | BitOr, left, right) if is(left, 0) => Some(*right.clone()),
         Expr::Binary(Mul, left, right) if is(right, 1) => Some(*left.clone()),
-        Expr::Binary(BitAnd, left, right)
-            if is(right, 1) && matches!(**left, Expr::Binary(vouch_ir::BinaryOp::Eq, ..)) =>
-        {
+        Expr::Binary(BitAnd, left, right) if is(right, 1) && matches!(**left, Expr::Binary(Eq, ..)) => {
             Some(*left.clone())
         }
         _ => None,
