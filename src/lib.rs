@@ -28,6 +28,7 @@
 //! # Ok::<(), vouch::Error>(())
 //! ```
 
+mod analysis;
 #[doc(hidden)]
 pub mod cli;
 pub mod emit;

@@ -1,7 +1,7 @@
 //! Re-executing a trace on a model's plain rules. Each step must be a transition that the rules offer.
 
 use super::engine::Overflow;
-use crate::model::{Behaviour, Event, Machine, Snapshot, Step, Successors};
+use crate::model::{Behaviour, Event, Machine, Origin, Snapshot, Step, Successors};
 
 /// A trace leaves out backward jumps; this many in a row are followed.
 const SILENT_STEPS: usize = 1 << 18;
@@ -48,12 +48,28 @@ pub(super) fn polish<M: Machine>(machine: &M, mut steps: Vec<Step>, behaviour: &
             }
         }
     }
+    if steps.len() <= SHORTENED_STEPS {
+        drop_cancelled(machine, &mut steps, behaviour)?;
+    }
     Ok(states(machine, &steps, behaviour)?.map(|states| {
         for (step, state) in steps.iter_mut().zip(&states).filter(|(step, _)| !is_fault(step)) {
             step.certification = machine.certification(state, step.thread);
         }
         steps
     }))
+}
+
+/// Drops each reservation that is cancelled, with its cancellation, if the run does without it.
+fn drop_cancelled<M: Machine>(machine: &M, steps: &mut Vec<Step>, behaviour: &Behaviour) -> Result<(), Overflow> {
+    for index in (0..steps.len()).rev() {
+        if let Some(&Event::Cancel { reservation: Origin::Step(number), .. }) = steps.get(index).map(|step| &step.event)
+            && let Some(shorter) = without(steps, index).and_then(|rest| without(&rest, number - 1))
+            && states(machine, &shorter, behaviour)?.is_ok()
+        {
+            *steps = shorter;
+        }
+    }
+    Ok(())
 }
 
 /// The trace without one step, renumbered, if no other refers to it.

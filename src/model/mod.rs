@@ -3,13 +3,16 @@
 mod behaviour;
 mod bits;
 mod bound;
+pub(crate) mod buffers;
 mod freeze;
 pub(crate) mod local;
 mod machine;
+pub(crate) mod pomset;
 mod prepare;
 pub(crate) mod promising;
 pub(crate) mod rc11;
 pub(crate) mod sc;
+pub(crate) mod speculation;
 mod trace;
 
 pub use behaviour::Behaviour;

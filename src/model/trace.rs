@@ -118,6 +118,11 @@ pub(crate) enum Event<L = String> {
         value: Value,
         write: Origin,
     },
+    /// The thread goes past a load or an RMW that it performs later, and predicts its result if it uses that.
+    Predict {
+        location: L,
+        result: Option<Value>,
+    },
 }
 
 impl<L> Event<L> {
@@ -143,6 +148,7 @@ impl<L> Event<L> {
             Reserve { location, after, attached } => Reserve { location: convert(location), after, attached },
             Cancel { location, reservation } => Cancel { location: convert(location), reservation },
             Flush { location, value, write } => Flush { location: convert(location), value, write },
+            Predict { location, result } => Predict { location: convert(location), result },
         }
     }
 
@@ -165,7 +171,7 @@ impl<L> Event<L> {
     fn origins_mut(&mut self) -> impl Iterator<Item = &mut Origin> {
         use Event::*;
         let (origin, placement) = match self {
-            Choice { .. } | Fence | Print { .. } | Undefined { .. } | Claim { .. } => (None, None),
+            Choice { .. } | Fence | Print { .. } | Undefined { .. } | Claim { .. } | Predict { .. } => (None, None),
             Read { from: origin, .. }
             | Lower { promise: origin, .. }
             | Reserve { after: origin, .. }

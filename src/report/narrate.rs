@@ -40,6 +40,10 @@ pub(crate) fn step(step: &Step, trace: &[Step]) -> String {
             let placed = if matches!(placement, Placement::After(_)) { String::new() } else { placed(*placement) };
             format!("reads {location} = {old} from {} and writes {new}{placed}", origin(*from))
         }
+        Event::Predict { location, result: None } => format!("puts off its access to {location}"),
+        Event::Predict { location, result: Some(result) } => {
+            format!("puts off its access to {location}, and predicts the result {result}")
+        }
         Event::Fence => "fences".to_owned(),
         Event::Print { value } => format!("prints {value}"),
         Event::Undefined { cause } => format!("has undefined behaviour: {cause}"),

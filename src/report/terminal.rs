@@ -2,9 +2,9 @@
 
 use super::layout::{self, FAINT, STRONG, inert, paint};
 use super::narrate;
-use crate::model::Step;
+use crate::model::{Snapshot, Step};
 use crate::refine::Method;
-use crate::{Judgement, Verdict, Witness};
+use crate::{Judgement, Limits, Model, Verdict, Witness};
 use std::fmt;
 
 impl fmt::Display for Judgement {
@@ -74,8 +74,11 @@ fn trace(witness: &Witness) -> String {
         [line.map(|line| line.to_string()).unwrap_or_default(), inert(&code), inert(&narrate::step(step, steps))]
     };
     let mut rows = vec![["step", "thread", "line", "code", "what happens"].map(String::from).to_vec()];
+    let mut buffers = buffers(witness).into_iter();
+    rows[0].extend((buffers.len() > 0).then(|| "its buffer afterwards".to_owned()));
     for ((number, step), certification) in (1..).zip(steps).zip(narrate::shown_certifications(steps)) {
-        rows.push([format!("{number}"), step.thread.to_string()].into_iter().chain(cells(step)).collect());
+        let place = [format!("{number}"), step.thread.to_string()];
+        rows.push(place.into_iter().chain(cells(step)).chain(buffers.next()).collect());
         if !certification.is_empty() {
             rows.push(vec![
                 String::new(),
@@ -97,6 +100,14 @@ fn trace(witness: &Witness) -> String {
         }
     }
     layout::table(&rows)
+}
+
+/// The buffer of the thread that moves, after each step; none under a model that has no buffers.
+fn buffers(witness: &Witness) -> Vec<String> {
+    let has_buffers = matches!(witness.models().target, Model::Tso | Model::Pso | Model::Rmo);
+    let snapshots = has_buffers.then(|| witness.snapshots(&Limits::default()).ok()).flatten().unwrap_or_default();
+    let buffer = |(step, after): (&Step, Snapshot)| Some(inert(&after.threads.get(step.thread)?.first()?.1));
+    witness.trace().iter().zip(snapshots).filter_map(buffer).collect()
 }
 
 /// One judgement for each of several models, as a table.
