@@ -58,7 +58,7 @@ pub(super) fn overtakers(code: &Code<'_>, model: Sparc, (thread, start): Site, r
 }
 
 /// The positions of the writes whose value is computed from what `read`, at `start`, reads.
-fn dependants(thread: &Thread, start: Pc, read: &Op) -> Vec<Pc> {
+pub(super) fn dependants(thread: &Thread, start: Pc, read: &Op) -> Vec<Pc> {
     let mut found = Vec::from_iter(matches!(read, Op::Rmw { op, .. } if *op != RmwOp::Swap).then_some(start));
     let Some(dst) = read.dst().filter(|_| !matches!(read, Op::Cas { weak: true, .. })) else { return found };
     walk(thread, start, dst, |pc, op, reg: Reg| {
@@ -71,14 +71,14 @@ fn dependants(thread: &Thread, start: Pc, read: &Op) -> Vec<Pc> {
     found
 }
 
-/// The reads whose value may come out of thin air, given each read's overtakers.
-pub(super) fn self_justifying(code: &Code<'_>, overtakers: &FxHashMap<Site, Vec<Pc>>) -> FxHashSet<Site> {
+/// The reads whose value may come out of thin air, given each read's overtakers and dependants.
+pub(super) fn self_justifying(
+    code: &Code<'_>,
+    overtakers: &FxHashMap<Site, Vec<Pc>>,
+    writes: &FxHashMap<Site, Vec<Pc>>,
+) -> FxHashSet<Site> {
     let threads = &code.program.threads;
     let op = |(thread, pc): Site| &threads[thread].code[pc.0].op;
-    let writes: FxHashMap<Site, Vec<Pc>> = overtakers
-        .keys()
-        .map(|&(thread, pc)| ((thread, pc), dependants(&threads[thread], pc, op((thread, pc)))))
-        .collect();
     let readers = |write: Site| {
         let written = targets(code, op(write));
         overtakers.keys().copied().filter(move |&read| {

@@ -18,7 +18,7 @@ use super::engine::Machines;
 use super::future::{Future, May, Promises, Use};
 use crate::model::buffers::Sparc;
 use crate::model::local::{Action, Code};
-use crate::model::speculation::{Item, Postponed, Speculation, State};
+use crate::model::speculation::{Item, Postponed, Speculation, State, Window};
 use crate::model::{Machine, Successors};
 use values::Predictions;
 use vouch_ir::{Loc, Op, Pc, Program, Value};
@@ -51,8 +51,8 @@ struct Reduced<'p> {
 #[derive(Clone, Hash)]
 struct Tracked {
     state: State,
-    /// The threads, positions and registers at the ends of the rounds that changed nothing.
-    idle_rounds: Vec<(usize, Pc, Vec<Value>)>,
+    /// Some threads, positions and registers since which the thread has changed nothing. Sorted.
+    idle_since: Vec<(usize, Pc, Vec<Value>)>,
 }
 
 impl Reduced<'_> {
@@ -155,20 +155,30 @@ impl Reduced<'_> {
 
     /// `state`, which `thread` has reached from `from`, unless it is one to drop.
     fn track(&self, from: &Tracked, state: State, thread: usize, rounds: u32) -> Option<Tracked> {
-        let mut reads =
-            state.windows.iter().enumerate().flat_map(|(owner, window)| window.reads().map(move |read| (owner, read)));
-        if !reads.all(|(owner, (position, read))| self.may_come_true(&state, owner, position, read)) {
+        let is_live = |(owner, window): (usize, &Window)| {
+            window.reads().all(|(position, read)| self.may_come_true(&state, owner, position, read))
+        };
+        if !state.windows.iter().enumerate().all(is_live) {
             return None;
         }
-        drop(reads);
-        let mut idle_rounds = from.idle_rounds.clone();
-        if state.windows[thread].reads().next().is_none() || self.has_effect(&from.state, &state, thread) {
-            idle_rounds.retain(|(owner, ..)| *owner != thread);
-        } else if rounds > 0 {
-            let round = (thread, state.locals.pc(thread), self.rules.code.registers(&state.locals, thread).to_vec());
-            idle_rounds.insert(idle_rounds.binary_search(&round).err()?, round);
+        let mut idle_since = from.idle_since.clone();
+        let [was_open, is_open] = [&from.state, &state].map(|state| state.windows[thread].reads().count());
+        if is_open == 0 || self.has_effect(&from.state, &state, thread) {
+            idle_since.retain(|(owner, ..)| *owner != thread);
+        } else if self.rules.code.program.threads[thread].has_loop() {
+            let [before, after] = [&from.state.locals, &state.locals]
+                .map(|locals| (thread, locals.pc(thread), self.rules.code.registers(locals, thread).to_vec()));
+            let has_moved = rounds > 0 || before != after;
+            if let Err(at) = idle_since.binary_search(&before)
+                && (rounds > 0 || is_open > was_open)
+            {
+                idle_since.insert(at, before);
+            }
+            if has_moved && idle_since.binary_search(&after).is_ok() {
+                return None;
+            }
         }
-        Some(Tracked { state, idle_rounds })
+        Some(Tracked { state, idle_since })
     }
 }
 
@@ -176,7 +186,7 @@ impl Machine for Reduced<'_> {
     type State = Tracked;
 
     fn initial(&self) -> Tracked {
-        Tracked { state: self.rules.initial(), idle_rounds: Vec::new() }
+        Tracked { state: self.rules.initial(), idle_since: Vec::new() }
     }
 
     fn expand(&self, from: &Tracked, out: &mut Successors<Tracked>) {
@@ -191,5 +201,37 @@ impl Machine for Reduced<'_> {
 
     fn oddness(&self, tracked: &Tracked) -> u32 {
         tracked.state.windows.iter().flat_map(|window| window.reads()).count() as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Speculative;
+    use crate::explore::buffers::WriteBuffers;
+    use crate::explore::{Engine, Limits};
+    use crate::gate::{Shape, generate};
+    use crate::model::buffers::Sparc;
+    use vouch_ir::{Fence, Inst, Op, Ordering};
+
+    /// The correspondence theorem (section 4.5), on both machines' plain rules and on the reduced ones.
+    #[test]
+    fn speculation_and_write_buffers_agree_on_tso_and_pso() {
+        let (mut shape, mut compared) = (Shape::tiny(), 0);
+        shape.orderings.push(Ordering::Sc);
+        for seed in 0..200 {
+            let (mut program, mut random) = (generate(seed, &shape), fastrand::Rng::with_seed(seed));
+            for thread in &mut program.threads {
+                let mut barrier = || Fence::BARRIERS.get(random.usize(..16)).map(|&fence| Inst::from(Op::Fence(fence)));
+                thread.rewrite(|_, inst| barrier().into_iter().chain([inst]));
+            }
+            for (model, reference) in itertools::iproduct!([Sparc::Tso, Sparc::Pso], [true, false]) {
+                let limits = Limits { reference, ..Limits::default() };
+                let buffers = WriteBuffers(model).explore(&program, &limits).unwrap();
+                let speculation = Speculative(model).explore(&program, &limits).unwrap();
+                assert_eq!(buffers.behaviours(), speculation.behaviours(), "{model:?}:\n{program}");
+                compared += usize::from(buffers.complete().is_some() && speculation.complete().is_some());
+            }
+        }
+        assert!(compared > 700, "only {compared} comparisons were of complete searches");
     }
 }

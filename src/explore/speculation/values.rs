@@ -65,15 +65,11 @@ impl Predictions {
         };
         let overtakers: FxHashMap<Site, Vec<Pc>> =
             reads().map(|(site, op)| (site, flow::overtakers(code, model, site, op))).collect();
-        let mut analysis = Analysis {
-            code,
-            limits,
-            self_justifying: flow::self_justifying(code, &overtakers),
-            memory: code.initial_memory().map(|value| Set::of([value], false)).collect(),
-            written: FxHashMap::default(),
-            ranges: FxHashMap::default(),
-        };
-        analysis.run();
+        let dependants: FxHashMap<Site, Vec<Pc>> =
+            reads().map(|(site, op)| (site, flow::dependants(&code.program.threads[site.0], site.1, op))).collect();
+        let (assumed, memory, written, ranges) = Default::default();
+        let mut analysis = Analysis { code, limits, assumed, memory, written, ranges };
+        analysis.narrow(&flow::self_justifying(code, &overtakers, &dependants), rounds(code, &dependants));
         Predictions {
             live: threads().map(|(n, thread)| thread.live_registers(code.program.outputs(n))).collect(),
             results: reads().filter_map(|(site, op)| Some((site, op.dst()?))).collect(),
@@ -103,10 +99,23 @@ impl Predictor for Predictions {
     }
 }
 
+/// How many writes a value can pass through: one that makes it, and each that takes a value from a read.
+fn rounds(code: &Code<'_>, dependants: &FxHashMap<Site, Vec<Pc>>) -> usize {
+    let writes: FxHashSet<Site> =
+        dependants.iter().flat_map(|(read, writes)| writes.iter().map(|&pc| (read.0, pc))).collect();
+    let is_in_loop = |&(thread, write): &Site| {
+        code.program.threads[thread]
+            .ops()
+            .any(|(pc, op)| write < pc && op.target().is_some_and(|target| target <= write))
+    };
+    if writes.iter().any(is_in_loop) { usize::MAX } else { writes.len() + 1 }
+}
+
 struct Analysis<'a> {
     code: &'a Code<'a>,
     limits: &'a Limits,
-    self_justifying: FxHashSet<Site>,
+    /// What each read that may justify itself is taken to give, besides what is written.
+    assumed: FxHashMap<Site, Set>,
     memory: Vec<Set>,
     written: FxHashMap<(usize, Loc), Set>,
     /// All that an expression can be, whatever its registers are.
@@ -114,13 +123,27 @@ struct Analysis<'a> {
 }
 
 impl Analysis<'_> {
-    fn run(&mut self) {
-        let program = self.code.program;
-        let repeats_a_write = program.threads.iter().any(|thread| {
-            let mut loops = thread.ops().filter_map(|(pc, op)| thread.code.get(op.target()?.0..pc.0));
-            loops.any(|body| body.iter().any(|inst| inst.op.writes()))
-        });
-        let rounds = if repeats_a_write { usize::MAX } else { program.ops().filter(|op| op.writes()).count() };
+    /// Starts each of `reads` from any value, and then from what it can read even so, once that is not open.
+    fn narrow(&mut self, reads: &FxHashSet<Site>, rounds: usize) {
+        self.assumed = reads.iter().map(|&read| (read, self.any())).collect();
+        loop {
+            self.run(rounds);
+            let open = self
+                .assumed
+                .iter()
+                .filter(|(_, assumed)| assumed.is_open)
+                .map(|(&read, _)| (read, self.readable(read)));
+            let closed = open.filter(|(_, readable)| !readable.is_open).collect_vec();
+            if closed.is_empty() {
+                return;
+            }
+            self.assumed.extend(closed);
+        }
+    }
+
+    fn run(&mut self, rounds: usize) {
+        self.memory = self.code.initial_memory().map(|value| Set::of([value], false)).collect();
+        self.written.clear();
         for _ in 0..rounds {
             self.code.threads().for_each(|thread| self.run_thread(thread));
             let written = self.written.iter().sorted_by_key(|(key, _)| **key);
@@ -157,10 +180,8 @@ impl Analysis<'_> {
         let targets = flow::targets(self.code, op);
         let mut result = Set::default();
         if op.reads() {
-            self.memory[targets.clone()].iter().for_each(|set| _ = result.join(set));
-            if self.self_justifying.contains(&site) {
-                result.join(&self.any());
-            }
+            result = self.readable(site);
+            self.assumed.get(&site).into_iter().for_each(|set| _ = result.join(set));
         }
         let written = match op {
             Op::Assign { value, .. } => return self.evaluate(value, registers),
@@ -188,6 +209,14 @@ impl Analysis<'_> {
             self.written.entry((site.0, Loc(loc))).or_default().join(&wrapped);
         }
         if matches!(op, Op::Cas { weak: true, .. }) { Set::of([false.into(), true.into()], false) } else { result }
+    }
+
+    /// What the locations that the read at `site` may be of can hold.
+    fn readable(&self, (thread, pc): Site) -> Set {
+        let mut all = Set::default();
+        let targets = flow::targets(self.code, &self.code.program.threads[thread].code[pc.0].op);
+        self.memory[targets].iter().for_each(|set| _ = all.join(set));
+        all
     }
 
     fn bits(&self, loc: usize) -> u8 {

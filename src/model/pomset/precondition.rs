@@ -236,7 +236,9 @@ impl Builder<'_> {
         };
         let register =
             |event: usize| path.read.iter().find(|(read, _)| *read == event && !op.writes()).map(|(_, value)| value);
-        let is_free = |event: usize| !path.placed.contains(event) || register(event).is_some();
+        let is_stale = loc.and_then(|loc| path.last_write(loc)).is_some_and(|(_, is_quiescent)| !is_quiescent);
+        let is_free =
+            |event: usize| !path.placed.contains(event) || register(event).is_some() || (is_stale && !op.writes());
         let mut options: Vec<Option<usize>> = of
             .events()
             .filter(|&event| fits(&labels[event]) && is_free(event) && of.may_place(path, event))
@@ -261,9 +263,9 @@ impl Builder<'_> {
     fn read_otherwise(&mut self, mut path: Path, read: usize) -> Built {
         let (of, label) = (self.of, &self.of.run.labels[read]);
         let (Some(loc), Some(op)) = (label.loc, of.op(path.pc)) else { return Ok(Formula::FALSE) };
-        let last = path.written.iter().rfind(|(written, ..)| *written == loc);
-        let local = last.map_or(Symbol::Known(of.run.local_value(of.code, loc, 0)), |(_, value, _)| value.clone());
-        if last.is_none_or(|(.., is_quiescent)| *is_quiescent) {
+        let initial = (Symbol::Known(of.run.local_value(of.code, loc, 0)), true);
+        let (local, is_quiescent) = path.last_write(loc).unwrap_or(initial);
+        if is_quiescent {
             let dependants = of.demands.iter().filter(|(_, reads)| reads.contains(read)).map(|(write, _)| *write);
             path.owed = path.owed & !events(dependants);
         }
@@ -308,6 +310,14 @@ impl Builder<'_> {
 impl Path {
     fn value(&self, expr: &Expr) -> Symbol {
         Symbol::evaluate(expr, &self.registers).0
+    }
+
+    /// The value of the last write to `loc`, and whether that is an event.
+    fn last_write(&self, loc: Loc) -> Option<(Symbol, bool)> {
+        self.written
+            .iter()
+            .rfind(|(written, ..)| *written == loc)
+            .map(|(_, value, is_event)| (value.clone(), *is_event))
     }
 
     fn jump(&mut self, target: Pc) {
