@@ -2,6 +2,7 @@
 
 use super::{Atom, Listing};
 use crate::hardware::code::{Instruction, Target};
+use crate::hardware::compile::Reader;
 use crate::hardware::{Access, Architecture, Guard};
 use vouch_ir::{BinaryOp, Expr, Pc, Reg, RmwOp};
 
@@ -121,6 +122,10 @@ fn arithmetic(out: &mut Listing<'_>, dst: Reg, op: BinaryOp, left: &Expr, right:
 /// Sets the flags, and gives the condition code; `al` for the condition of a plain jump.
 fn compare(out: &mut Listing<'_>, test: &Expr) -> &'static str {
     let Expr::Binary(op, left, right) = test else { return "al" };
+    // herd7 gets `cset` with `ge` wrong.
+    if (*op, out.reader) == (BinaryOp::Ge, Reader::Herd) {
+        return compare(out, &Expr::Binary(BinaryOp::Le, right.clone(), left.clone()));
+    }
     let (left, right) = (register(out, left, 0), flexible(out, right, 4096));
     out.line(format!("cmp {left},{right}"));
     match op {
