@@ -1,10 +1,11 @@
 //! `vouch test-pass`
 
 use super::{Exit, console, flags, inputs};
-use crate::gate::{Campaign, Conclusion, Report, Shard, Transformer};
+use crate::gate::{Campaign, Compiler, Conclusion, Language, Report, Shard, Transformer};
 use crate::{Error, Source};
 use indicatif::{ProgressBar, ProgressStyle};
-use std::{path::PathBuf, time::Duration};
+use itertools::Either;
+use std::{path::PathBuf, str::FromStr, time::Duration};
 use vouch_ir::Model;
 use vouch_passes::Pass;
 
@@ -15,23 +16,28 @@ use vouch_passes::Pass;
 #[command(after_help = "Examples:
   vouch test-pass --pass reorder --model psir examples/passes
   vouch test-pass --command \"sed 's/load(acq)/load(rlx)/'\"
+  vouch test-pass --format llvm --command 'opt -S -passes=instcombine'
+  vouch test-pass --pass cranelift
   vouch test-pass --pass dse --count 100000 --shard 3/8 --json > shard-3.json
   vouch test-pass --merge shard-*.json")]
 pub(super) struct Args {
-    /// Your own programs (.vch or C .litmus), or folders of them, to try first
+    /// Your own programs (.vch, C .litmus, .ll or .clif), or folders of them, to try first
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// Test these built-in passes, as one chain
+    /// Test these built-in passes, as one chain; or `cranelift`, for Cranelift's own optimiser
     #[arg(long = "pass", value_name = "A,B", value_delimiter = ',', group = "subject")]
-    passes: Vec<Pass>,
+    passes: Vec<PassName>,
     /// Test a shell command that reads a program on standard input and prints the optimised one
     #[arg(long, value_name = "CMD", group = "subject")]
     command: Option<String>,
+    /// What the command reads and prints
+    #[arg(long, value_enum, default_value_t = Format::Vch, conflicts_with_all = ["passes", "merge"])]
+    format: Format,
     /// Test nothing, but merge the --json reports of a campaign's shards
     #[arg(long, value_name = "REPORT", num_args = 1.., group = "subject")]
     #[arg(conflicts_with_all = ["files", "model", "count", "seed", "shard"])]
     merge: Vec<PathBuf>,
-    /// The memory model [default: ps2; for a file, as for `vouch run`]
+    /// The memory model [default: ps2, or psir for LLVM and Cranelift; for a file, as for `vouch run`]
     #[arg(long)]
     model: Option<Model>,
     /// How many programs to generate
@@ -62,6 +68,32 @@ pub(super) struct Args {
     search: flags::Search,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Vch,
+    #[value(alias = "ll")]
+    Llvm,
+    #[value(alias = "cranelift")]
+    Clif,
+}
+
+#[derive(Clone, Copy)]
+enum PassName {
+    BuiltIn(Pass),
+    Cranelift,
+}
+
+impl FromStr for PassName {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        if name.eq_ignore_ascii_case("cranelift") {
+            return Ok(PassName::Cranelift);
+        }
+        name.parse().map(PassName::BuiltIn).map_err(|why| format!("{why}; there is also `cranelift`"))
+    }
+}
+
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
         let mut exit = Exit::Success;
@@ -88,18 +120,40 @@ impl Args {
 
     /// Runs the campaign. A file that cannot be read or saved goes to `complain`, and stops nothing.
     fn test(&self, mut complain: impl FnMut(Error)) -> anyhow::Result<Report> {
-        let paths = inputs::expand(&self.files, inputs::PROGRAMS)?;
+        let tested = self.tested()?;
+        let paths = match &tested {
+            Either::Left(_) => inputs::expand(&self.files, inputs::PROGRAMS)?,
+            Either::Right(compiler) => inputs::expand(&self.files, &[compiler.language().extension()])?,
+        };
         let campaign =
             self.campaign(paths.iter().filter_map(|path| Source::read(path).map_err(&mut complain).ok()).collect());
-        let transformer =
-            self.command.clone().map_or_else(|| Transformer::BuiltIn(self.passes.clone()), Transformer::Command);
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} programs, {elapsed}")?;
         let bar = ProgressBar::new(campaign.size()).with_style(style);
-        let report = transformer.test(&campaign, &|| bar.inc(1));
+        let report = match &tested {
+            Either::Left(transformer) => transformer.test(&campaign, &|| bar.inc(1)),
+            Either::Right(compiler) => compiler.test(&campaign, &|| bar.inc(1)),
+        };
         bar.finish_and_clear();
         let mut report = report?;
         report.save(&self.save, campaign.pass_timeout).unwrap_or_else(complain);
         Ok(report)
+    }
+
+    /// A pass on programs, or a compiler's pass on functions.
+    fn tested(&self) -> Result<Either<Transformer, Compiler>, Error> {
+        let built_in = |name: &PassName| match name {
+            PassName::BuiltIn(pass) => Ok(*pass),
+            PassName::Cranelift => Err(Error::Usage("`cranelift` cannot be chained with another pass".into())),
+        };
+        Ok(match (self.command.clone(), self.format, &self.passes[..]) {
+            (Some(command), Format::Vch, _) => Either::Left(Transformer::Command(command)),
+            (Some(command), Format::Llvm, _) => Either::Right(Compiler::Command(Language::Llvm, command)),
+            (Some(command), Format::Clif, _) => Either::Right(Compiler::Command(Language::Clif, command)),
+            (None, _, [PassName::Cranelift]) => Either::Right(Compiler::Cranelift),
+            (None, _, names) => {
+                Either::Left(Transformer::BuiltIn(names.iter().map(built_in).collect::<Result<_, _>>()?))
+            }
+        })
     }
 
     fn campaign(&self, files: Vec<Source>) -> Campaign {

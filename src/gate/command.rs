@@ -1,7 +1,9 @@
 //! Running a pass that is a shell command, which may crash, hang, flood its output or leave
 //! children behind.
 
-use crate::Limits;
+use super::FailureKind;
+use super::campaign::Mishap;
+use crate::{Error, Limits, Source};
 use rustix::process::{Pid, Signal, kill_process_group};
 use std::io::{self, Read, Seek, Write};
 use std::os::unix::process::CommandExt;
@@ -17,15 +19,35 @@ pub(super) const POLL: Duration = Duration::from_millis(50);
 /// How much of standard error is kept.
 const COMPLAINT_BYTES: u64 = 2000;
 
-pub(super) struct Finished {
-    pub status: ExitStatus,
+struct Finished {
+    status: ExitStatus,
     /// One byte longer than a file may be, if there was more than that.
-    pub output: Vec<u8>,
-    pub complaint: String,
+    output: Vec<u8>,
+    complaint: String,
+}
+
+/// What `command` prints for `input`, as a file with this `extension`; or how it failed to.
+pub(super) fn pipe(
+    command: &str,
+    input: &str,
+    extension: &str,
+    patience: Duration,
+    limits: &Limits,
+) -> Result<Result<Source, Mishap>, Error> {
+    let finished = run(command, input, patience, limits).map_err(Error::io("sh"))?;
+    let Some(Finished { status, output, complaint }) = finished else { return Ok(Err(Mishap::hung(patience))) };
+    let decoded = Source::decode(format!("output.{extension}"), &output);
+    // A command that prints without end is cut off, and its death is not its fault.
+    if !status.success() && output.len() <= FILE_BYTES {
+        let (detail, text) =
+            (format!("it ended with {status}\n{complaint}"), decoded.as_ref().map_or("", Source::text));
+        return Ok(Err(Mishap::new(FailureKind::Crashed, detail.trim_end().into(), text.into())));
+    }
+    Ok(decoded.map_err(|why| Mishap::new(FailureKind::Nonsense, why.to_string(), String::new())))
 }
 
 /// Runs `command` on `input`. It gives `None` if `patience` or the `limits` run out first.
-pub(super) fn run(command: &str, input: &str, patience: Duration, limits: &Limits) -> io::Result<Option<Finished>> {
+fn run(command: &str, input: &str, patience: Duration, limits: &Limits) -> io::Result<Option<Finished>> {
     // Unlike a pipe, a file cannot block us if the command does not read it.
     let mut file = tempfile::tempfile()?;
     file.write_all(input.as_bytes())?;

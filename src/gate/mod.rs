@@ -14,12 +14,14 @@
 
 mod campaign;
 mod command;
+mod foreign;
 mod generate;
 mod pipeline;
 mod programs;
 pub(crate) mod shrink;
 
 pub use campaign::{Campaign, Conclusion, Failure, FailureKind, Report, Shard, Tally};
+pub(crate) use foreign::{Compiler, Language};
 pub use generate::{Shape, generate};
 pub use pipeline::{Optimisation, Step, optimise};
 pub(crate) use programs::Transformer;

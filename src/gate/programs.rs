@@ -137,11 +137,6 @@ impl Programs<'_> {
         }))
     }
 
-    fn hung(&self) -> Mishap {
-        let detail = format!("it gave no answer in {} s", self.campaign.pass_timeout.as_secs_f64());
-        Mishap::new(FailureKind::Hung, detail, String::new())
-    }
-
     /// Calls `function` on a thread of its own, which can be given up on.
     fn call(&self, function: &Function, program: &Program, limits: &Limits) -> Result<Result<Program, Mishap>, Error> {
         let (function, program, (sender, receiver)) = (Arc::clone(function), program.clone(), mpsc::channel());
@@ -156,7 +151,7 @@ impl Programs<'_> {
                     break Err(Mishap::new(FailureKind::Crashed, detail, String::new()));
                 }
                 Err(_) if start.elapsed() >= self.campaign.pass_timeout || limits.exhausted().is_some() => {
-                    break Err(self.hung());
+                    break Err(Mishap::hung(self.campaign.pass_timeout));
                 }
                 Err(_) => {}
             }
@@ -165,17 +160,11 @@ impl Programs<'_> {
 
     fn pipe(&self, command: &str, program: &Program, limits: &Limits) -> Result<Result<Pair, Mishap>, Error> {
         let input = program.to_string();
-        let finished = command::run(command, &input, self.campaign.pass_timeout, limits).map_err(Error::io("sh"))?;
-        let Some(command::Finished { status, output, complaint }) = finished else { return Ok(Err(self.hung())) };
-        let decoded = Source::decode("output.vch".into(), &output);
-        let text = decoded.as_ref().map_or("", Source::text).to_owned();
-        // A command that prints without end is cut off, and its death is not its fault.
-        if !status.success() && output.len() <= vouch_ir::limits::FILE_BYTES {
-            let detail = format!("it ended with {status}\n{complaint}");
-            return Ok(Err(Mishap::new(FailureKind::Crashed, detail.trim_end().into(), text)));
-        }
-        let pair = decoded.and_then(|output| Source::new("input.vch", &input).pair_with(&output));
-        Ok(pair.map_err(|why| Mishap::new(FailureKind::Nonsense, why.to_string(), text)))
+        let output = command::pipe(command, &input, "vch", self.campaign.pass_timeout, limits)?;
+        Ok(output.and_then(|output| {
+            let nonsense = |why: Error| Mishap::new(FailureKind::Nonsense, why.to_string(), output.text().to_owned());
+            Source::new("input.vch", &input).pair_with(&output).map_err(nonsense)
+        }))
     }
 }
 

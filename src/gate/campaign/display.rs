@@ -27,7 +27,9 @@ impl Display for Failure {
         let shown = if self.kind == FailureKind::Hung { "which is" } else { "which shrinks to" };
         writeln!(f, "The pass {what} {}, {shown}:\n", inert(&self.origin))?;
         let both = (self.kind == FailureKind::Refuted).then(|| format!("{}=>\n{}", self.input, self.output));
-        for line in self.counterexample.as_ref().or(both.as_ref()).unwrap_or(&self.input).lines() {
+        // The closed pair that refutes a function is not the function, and comes with the trace.
+        let pair = self.counterexample.as_ref().filter(|_| self.extension == "vch");
+        for line in pair.or(both.as_ref()).unwrap_or(&self.input).lines() {
             writeln!(f, "    {}", inert(line))?;
         }
         writeln!(f)?;

@@ -2,6 +2,7 @@
 
 use super::FailureKind;
 use crate::{Error, Limits, Source, Witness};
+use std::time::Duration;
 use vouch_ir::Model;
 
 /// A pass, with the kind of input that it takes.
@@ -45,6 +46,10 @@ pub(crate) struct Mishap {
 impl Mishap {
     pub fn new(kind: FailureKind, detail: String, output: String) -> Mishap {
         Mishap { kind, detail, output }
+    }
+
+    pub fn hung(patience: Duration) -> Mishap {
+        Mishap::new(FailureKind::Hung, format!("it gave no answer in {} s", patience.as_secs_f64()), String::new())
     }
 }
 
