@@ -1,16 +1,19 @@
 //! `vouch analyze`
 
 use super::{Exit, console, flags, inputs};
+use crate::analysis::Assurances;
 use crate::prove::global::analyse;
 use crate::report::{json, layout};
 use crate::{Options, Source};
+use serde::Serialize;
 use std::path::{Path, PathBuf};
 use vouch_ir::Model;
 
-/// Show the values that each location may hold, and which locations are private
+/// Show value ranges, private locations, races, the DRF guarantees that apply, and robustness with a repair
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vouch analyze examples/passes/lb-g.vch
+  vouch analyze examples/models/message.vch
+  vouch analyze examples/models/dekker.vch --model tso
   vouch analyze examples/passes/even.vch --invariant 'x % 2 == 0'")]
 pub(super) struct Args {
     /// Programs (.vch or C .litmus), or folders of them
@@ -43,11 +46,26 @@ impl Args {
         let (invariant, dump_smt) = (self.invariant.clone(), self.dump_smt.clone());
         let options =
             Options { model: self.model, limits: self.search.limits(), invariant, dump_smt, ..Options::default() };
-        let analysis = analyse(&source.program()?, &options).map_err(|error| source.blame(error))?;
+        let program = source.program()?;
+        let analysis = analyse(&program, &options).map_err(|error| source.blame(error))?;
+        let assurances = (!program.is_fragment).then(|| Assurances::of(&program, analysis.model, &options.limits));
+        let assurances = assurances.transpose().map_err(|error| source.blame(error))?;
         if self.json {
-            console::print_json(&json::Line::new(source.name(), &analysis))?;
+            #[derive(Serialize)]
+            struct Both<A, B> {
+                #[serde(flatten)]
+                analysis: A,
+                #[serde(flatten)]
+                assurances: B,
+            }
+            console::print_json(&json::Line::new(source.name(), Both { analysis: &analysis, assurances }))?;
         } else {
-            console::print(format_args!("{} under {}\n{analysis}", layout::inert(source.name()), analysis.model))?;
+            let (name, assurances) = (layout::inert(source.name()), assurances.map(|found| format!("\n{found}")));
+            console::print(format_args!(
+                "{name} under {}\n{analysis}{}",
+                analysis.model,
+                assurances.unwrap_or_default()
+            ))?;
         }
         Ok(match analysis.counter_model {
             Some(_) => Exit::Refuted,

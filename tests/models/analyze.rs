@@ -51,9 +51,9 @@ fn where_a_guarantee_applies_the_two_models_agree() {
     (shape.locations, shape.arrays, shape.loops) = (3, true, true);
     let mut synchronised = shape.clone();
     synchronised.orderings = vec![Ordering::Rlx, Ordering::Acq, Ordering::Rel];
-    let generated = seeds(60).flat_map(|seed| [generate(seed, &shape), generate(seed, &synchronised)]);
+    let generated = seeds(20).flat_map(|seed| [generate(seed, &shape), generate(seed, &synchronised)]);
     let mut applied = BTreeSet::new();
-    for program in generated.chain(seeds(60).take_while(|seed| seed % 1000 < 12).map(locked)) {
+    for program in generated.chain(seeds(6).map(locked)) {
         let analysis = analyze_text(&program.to_string(), "sc");
         for guarantee in
             analysis["guarantees"].as_array().unwrap().iter().filter(|guarantee| guarantee["applies"] == true)

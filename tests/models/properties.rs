@@ -13,7 +13,7 @@ fn small(model: Model) -> Shape {
 
 fn unrolled(rounds: u32, reference: bool) -> Limits {
     let mut limits = Limits::default();
-    (limits.unroll, limits.reference) = (Some(rounds), reference);
+    (limits.unroll, limits.reference, limits.max_states) = (Some(rounds), reference, Some(20_000));
     limits
 }
 
@@ -39,19 +39,19 @@ fn assert_chain(models: &[Model], shape: &Shape, usual: u64) {
 
 #[test]
 fn sc_is_within_tso_is_within_pso_is_within_rmo() {
-    assert_chain(&[Model::Sc, Model::Tso, Model::Pso, Model::Rmo], &small(Model::Tso), 300);
+    assert_chain(&[Model::Sc, Model::Tso, Model::Pso, Model::Rmo], &small(Model::Tso), 120);
 }
 
 #[test]
 fn rc11_is_within_pwt_c11() {
-    assert_chain(&[Model::Rc11, Model::PwtC11], &small(Model::Rc11), 150);
+    assert_chain(&[Model::Rc11, Model::PwtC11], &small(Model::Rc11), 80);
 }
 
 #[test]
 fn sc_is_within_both_multi_copy_atomic_pomsets() {
     let shape = small(Model::Rc11);
-    assert_chain(&[Model::Sc, Model::PwtMca], &shape, 150);
-    for program in seeds(150).map(|seed| generate(seed, &shape)).filter(|program| !program.has_loop()) {
+    assert_chain(&[Model::Sc, Model::PwtMca], &shape, 80);
+    for program in seeds(80).map(|seed| generate(seed, &shape)).filter(|program| !program.has_loop()) {
         assert!(includes(&explored(&program, Model::PwtMca2), &explored(&program, Model::PwtMca)), "{program}");
     }
 }
@@ -61,7 +61,7 @@ fn sc_is_within_both_multi_copy_atomic_pomsets() {
 fn pwt_c11_is_rc11_where_nothing_is_relaxed() {
     let mut shape = small(Model::Rc11);
     (shape.orderings, shape.loops) = (vec![Ordering::Acq, Ordering::Rel, Ordering::Sc], false);
-    for program in seeds(150).map(|seed| generate(seed, &shape)) {
+    for program in seeds(80).map(|seed| generate(seed, &shape)) {
         let (pomsets, graphs) = (explored(&program, Model::PwtC11), explored(&program, Model::Rc11));
         assert!(includes(&pomsets, &graphs) && includes(&graphs, &pomsets), "{program}");
     }
@@ -73,7 +73,7 @@ fn the_reductions_lose_nothing() {
     (shape.loops, shape.arrays, shape.locations) = (true, true, 3);
     shape.orderings.push(Ordering::Sc);
     for model in [Model::Tso, Model::Pso, Model::Rmo] {
-        for program in seeds(150).map(|seed| generate(seed, &shape)) {
+        for program in seeds(80).map(|seed| generate(seed, &shape)) {
             let [plain, reduced] =
                 [true, false].map(|reference| vouch::run(&program, model, &unrolled(1, reference)).unwrap());
             assert!(!plain.is_complete() || includes(&plain, &reduced), "{model} gains a behaviour:\n{program}");

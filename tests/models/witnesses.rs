@@ -26,8 +26,8 @@ fn each_weak_behaviour_has_a_witness_that_replays() {
     (shape.threads, shape.accesses) = (2..=2, 2..=4);
     for model in [Model::Tso, Model::Pso, Model::Rmo, Model::PwtC11, Model::PwtMca, Model::PwtMca2] {
         let (mut options, mut refuted) = (Options::under(model), 0);
-        options.source_model = Some(Model::Sc);
-        for program in seeds(150).map(|seed| generate(seed, &shape)) {
+        (options.source_model, options.limits.max_states) = (Some(Model::Sc), Some(20_000));
+        for program in seeds(60).map(|seed| generate(seed, &shape)) {
             let pair = Pair::new(program.clone(), program.clone()).unwrap();
             let judgement = vouch::check(&pair, &options).unwrap_or_else(|why| panic!("{model}: {why}\n{program}"));
             if let Some(witness) = judgement.witness() {

@@ -250,7 +250,8 @@ impl Analysis<'_> {
 /// All that `expr` can be, if z3 shows that to be a few values.
 fn range(expr: &Expr, limits: &Limits) -> Option<Set> {
     const FEW: usize = 4;
-    if matches!(expr, Expr::Reg(_)) {
+    let samples = (0..16).filter_map(|n| expr.eval(&|reg| Value::Int(n * (reg.0 as i64 + 1))).ok());
+    if Set::of(samples, false).values.len() > FEW {
         return None;
     }
     let smt::Evaluation { value, traps } = smt::evaluate(expr, &|reg| Term::unknown(&format!("r{}", reg.0), false));

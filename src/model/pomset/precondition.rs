@@ -249,7 +249,7 @@ impl Builder<'_> {
             options.push(None);
         }
         self.any(options, |builder, event| match (event, event.and_then(register)) {
-            (None, _) => builder.after_read(path.clone(), loc, Symbol::any().wrap(builder.bits(op)), None),
+            (None, _) => builder.read_anything(path, op, loc, None),
             (Some(_), Some(value)) => builder.after_read(path.clone(), loc, value.clone(), event),
             (Some(read), None) => builder.all([true, false], |builder, as_event| match as_event {
                 true => builder.after_read(path.clone(), loc, Symbol::Known(labels[read].value), event),
@@ -272,8 +272,18 @@ impl Builder<'_> {
         if path.owed.is_empty() || (!label.in_rmw && local.is(label.value).is(true)) {
             return Ok(Formula::TRUE);
         }
-        let value = if label.in_rmw { Symbol::any().wrap(self.bits(op)) } else { local };
-        self.after_read(path, Some(loc), value, Some(read))
+        match label.in_rmw {
+            true => self.read_anything(&path, op, Some(loc), Some(read)),
+            false => self.after_read(path, Some(loc), local, Some(read)),
+        }
+    }
+
+    /// R4c and R4d. Two plain values go first: they refute most formulae, which z3 may be slow to do.
+    fn read_anything(&mut self, path: &Path, op: &Op, loc: Option<Loc>, event: Option<usize>) -> Built {
+        self.all([Some(0), Some(2), None], |builder, sample| {
+            let value = sample.map_or_else(Symbol::any, |sample| Symbol::Known(Value::Int(sample)));
+            builder.after_read(path.clone(), loc, value.wrap(builder.bits(op)), event)
+        })
     }
 
     /// The rest of the instruction, which has read `old` as `event`, and all that follows it (section 8.2).
