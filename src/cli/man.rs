@@ -25,8 +25,8 @@ impl Args {
         vouch.build();
         match (&self.output, &self.command) {
             (Some(folder), _) => write_all(&vouch, folder)?,
-            (None, Some(name)) => console::print_bytes(&render(&page(find(&vouch, name)?))?)?,
-            (None, None) => console::print_bytes(&render(&page(&vouch))?)?,
+            (None, Some(name)) => console::print(render(&page(find(&vouch, name)?))?)?,
+            (None, None) => console::print(render(&page(&vouch))?)?,
         }
         Ok(Exit::Success)
     }
@@ -51,7 +51,10 @@ fn page(command: &clap::Command) -> Man {
     Man::new(command.clone()).source(concat!("Vouch ", env!("CARGO_PKG_VERSION")))
 }
 
-fn render(page: &Man) -> std::io::Result<Vec<u8>> {
+fn render(page: &Man) -> std::io::Result<String> {
     let mut roff = Vec::new();
-    page.render(&mut roff).and(Ok(roff))
+    page.render(&mut roff)?;
+    // What follows the help is always its examples.
+    let headings = [".SH EXTRA\nExamples:", ".SH EXTRA\nExample:"];
+    Ok(headings.iter().fold(String::from_utf8_lossy(&roff).into(), |roff, old| roff.replace(old, ".SH EXAMPLES")))
 }

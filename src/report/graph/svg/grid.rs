@@ -14,7 +14,7 @@ pub(super) const CHARACTER: f64 = 7.4;
 /// A longer line of text is cut short.
 pub(super) const LONGEST: usize = 44;
 const TOP: f64 = 44.0;
-const ROW_GAP: f64 = 40.0;
+const ROW_GAP: f64 = 42.0;
 const GUTTER: f64 = 104.0;
 
 pub(super) type Point = (f64, f64);
@@ -121,14 +121,14 @@ impl Grid {
     /// The height at which an arrow passes the columns between its ends, if there are any.
     fn lane(&self, from: Cell, to: Cell, link: usize) -> Option<f64> {
         let gap = if from.row < to.row { to.top - ROW_GAP } else { to.top + HEIGHT };
-        (from.column.abs_diff(to.column) > 1).then_some(gap + 6.0 + (link % 4) as f64 * 7.0)
+        (from.column.abs_diff(to.column) > 1).then_some(gap + 18.0 + (link % 3) as f64 * 6.0)
     }
 }
 
 fn straight(from: Cell, to: Cell) -> Arrow {
     let (x, top) = (from.left + from.width / 2.0, from.top + HEIGHT);
     let path = format!("M{x},{top} V{}", to.top);
-    Arrow { path, tip: (x, to.top), heading: (0.0, 1.0), label: (x + 14.0, top + 11.0) }
+    Arrow { path, tip: (x, to.top), heading: (0.0, 1.0), label: (x + 14.0, top + 9.0) }
 }
 
 fn bow([(x, start), (_, end)]: [Point; 2], side: Side, rows: usize) -> Arrow {
@@ -145,7 +145,7 @@ fn across([start, end]: [Point; 2], side: Side, lane: Option<f64>) -> Arrow {
         Some(y) => ((start.0 + gutter, y), format!(" H{} {}", end.0 - gutter, bend((end.0 - gutter, y), end))),
     };
     let path = format!("M{},{} {}{rest}", start.0, start.1, bend(start, next));
-    // The point a fifth of the way along the first bend, where arrows that cross are still apart.
+    // Early in the first bend, where arrows that cross are still apart.
     let label = (start.0 + gutter * 0.25, (start.1 + (next.1 - start.1) * 0.1).round());
     Arrow { path, tip: end, heading: (side.outwards(), 0.0), label }
 }
