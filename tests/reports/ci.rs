@@ -7,8 +7,12 @@ use serde_json::json;
 
 /// The suite's numbers of tests, failures and errors, which must be those of its elements.
 pub fn counts(scratch: &Scratch) -> String {
-    let stated = xpath(scratch, "r.xml", "concat(//testsuite/@tests, ' ', //testsuite/@failures, ' ', //testsuite/@errors)");
-    assert_eq!(xpath(scratch, "r.xml", "concat(count(//testcase), ' ', count(//failure), ' ', count(//error))"), stated);
+    let stated =
+        xpath(scratch, "r.xml", "concat(//testsuite/@tests, ' ', //testsuite/@failures, ' ', //testsuite/@errors)");
+    assert_eq!(
+        xpath(scratch, "r.xml", "concat(count(//testcase), ' ', count(//failure), ' ', count(//error))"),
+        stated
+    );
     stated
 }
 
@@ -16,7 +20,8 @@ pub fn counts(scratch: &Scratch) -> String {
 pub fn results(scratch: &Scratch) -> Vec<String> {
     let describe = |result: &serde_json::Value| {
         let place = &result["locations"][0]["physicalLocation"];
-        let parts = [&result["ruleId"], &result["level"], &place["artifactLocation"]["uri"], &place["region"]["startLine"]];
+        let parts =
+            [&result["ruleId"], &result["level"], &place["artifactLocation"]["uri"], &place["region"]["startLine"]];
         parts.map(ToString::to_string).join(" ").replace('"', "")
     };
     sarif_results(scratch).iter().map(describe).collect()
@@ -32,7 +37,12 @@ fn each_input_is_a_case_and_a_refutation_points_at_the_changed_line() {
     assert_eq!(results(&scratch), ["refuted error assert-unsound.vch 15", "error error bad.vch 2"]);
     let flows = &sarif_results(&scratch)[0]["codeFlows"][0]["threadFlows"];
     let order = |thread: usize| {
-        flows[thread]["locations"].as_array().unwrap().iter().map(|step| step["executionOrder"].clone()).collect::<Vec<_>>()
+        flows[thread]["locations"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|step| step["executionOrder"].clone())
+            .collect::<Vec<_>>()
     };
     assert_eq!(json!([order(0), order(1)]), json!([[1, 4, 5], [2, 3]]));
 }

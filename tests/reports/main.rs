@@ -13,7 +13,8 @@ mod text;
 mod tools;
 
 /// Every report's flag, with the files `r.html`, `r.svg`, `r.dot`, `r.xml` and `r.sarif`.
-const ALL_REPORTS: [&str; 5] = ["--report=r.html", "--report=r.svg", "--report=r.dot", "--junit=r.xml", "--sarif=r.sarif"];
+const ALL_REPORTS: [&str; 5] =
+    ["--report=r.html", "--report=r.svg", "--report=r.dot", "--junit=r.xml", "--sarif=r.sarif"];
 
 /// A folder with copies of these files of the repository.
 fn scratch_with(paths: &[&str]) -> common::Scratch {

@@ -18,7 +18,8 @@ fn every_help_shows_an_example_whose_files_and_flags_exist() {
         for flag in ["-h", "--help"] {
             let help = vouch(&[&command, flag]).stdout;
             let (flags, examples) = help.split_once("\nExample").unwrap_or_else(|| panic!("no example in {help}"));
-            let own: Vec<&str> = examples.lines().filter(|line| line.starts_with(&format!("  vouch {command} "))).collect();
+            let own: Vec<&str> =
+                examples.lines().filter(|line| line.starts_with(&format!("  vouch {command} "))).collect();
             assert!(!own.is_empty(), "{help}");
             for word in own.iter().flat_map(|line| line.split_whitespace()) {
                 assert!(!word.starts_with("--") || flags.contains(word), "{command} has no {word}");

@@ -87,7 +87,8 @@ fn a_replayed_witness_gets_the_same_execution() {
 
 #[test]
 fn a_report_with_no_known_extension_is_refused_before_any_work() {
-    let output = scratch_with(&["examples/hoist-unsound.vch"]).vouch(&["check", "hoist-unsound.vch", "--report", "r.pdf"]);
+    let output =
+        scratch_with(&["examples/hoist-unsound.vch"]).vouch(&["check", "hoist-unsound.vch", "--report", "r.pdf"]);
     assert_eq!((output.code, output.stdout.as_str()), (2, ""));
     assert!(output.stderr.contains(".html, .svg or .dot"), "{output:?}");
 }

@@ -12,7 +12,8 @@ fn stdout(command: &mut Command) -> String {
 
 /// The value of an XPath expression, as a string. The file must be well formed.
 pub fn xpath(scratch: &Scratch, file: &str, expression: &str) -> String {
-    let value = stdout(Command::new("xmllint").arg("--xpath").arg(format!("string({expression})")).arg(scratch.path(file)));
+    let value =
+        stdout(Command::new("xmllint").arg("--xpath").arg(format!("string({expression})")).arg(scratch.path(file)));
     value.trim_end_matches('\n').to_owned()
 }
 
@@ -52,6 +53,7 @@ pub fn browse(scratch: &Scratch, script: &str) -> Value {
     chromium.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
     chromium.arg(format!("--user-data-dir={}", scratch.path("profile").display()));
     let dom = stdout(chromium.arg(scratch.path("driven.html")));
-    let answer = dom.split_once(">ANSWER").and_then(|(_, rest)| rest.split_once(';')).expect("the script ran to its end");
+    let answer =
+        dom.split_once(">ANSWER").and_then(|(_, rest)| rest.split_once(';')).expect("the script ran to its end");
     serde_json::from_slice(&answer.0.split(',').map(|byte| byte.parse().unwrap()).collect::<Vec<u8>>()).unwrap()
 }

@@ -6,12 +6,11 @@
 use super::{Graph, Id, Node, Relation, Role, coherence};
 use crate::Witness;
 use crate::model::{Event, Origin, Step};
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 
 pub(super) fn graph(witness: &Witness) -> Graph {
     let trace = witness.trace();
-    let nodes = (1..).zip(trace).filter_map(|(number, step)| node(witness, number, step)).collect();
-    let mut graph = Graph { nodes, ..Graph::default() };
+    let mut graph = Graph { nodes: nodes(witness), ..Graph::default() };
     let fulfilments = fulfilments(trace);
     for (number, step) in (1..).zip(trace) {
         if let Some(write) = read_from(trace, step) {
@@ -36,7 +35,24 @@ fn event(trace: &[Step], number: usize) -> Option<&Event> {
     Some(&trace.get(number.checked_sub(1)?)?.event)
 }
 
-/// `None` for a step that only moves or adjusts what another made.
+/// The events in program order. An access that its thread put off goes where the thread went past it.
+fn nodes(witness: &Witness) -> Vec<Node> {
+    let mut nodes: Vec<Option<Node>> = Vec::new();
+    let mut put_off: HashMap<(usize, Option<usize>), VecDeque<usize>> = HashMap::new();
+    for (number, step) in (1..).zip(witness.trace()) {
+        let (node, places) = (node(witness, number, step), put_off.entry((step.thread, step.pc)).or_default());
+        if node.is_none() && step.pc.is_some() {
+            places.push_back(nodes.len());
+        } else if let Some(place) = places.pop_front() {
+            nodes[place] = node;
+            continue;
+        }
+        nodes.push(node);
+    }
+    nodes.into_iter().flatten().collect()
+}
+
+/// `None` for a step that only puts off, moves or adjusts what another step does.
 fn node(witness: &Witness, number: usize, step: &Step) -> Option<Node> {
     let (role, what) = match &step.event {
         Event::Read { location, value, .. } => (Role::Instruction, format!("R {location} = {value}")),
