@@ -1,8 +1,9 @@
 //! `vouch audit`
 
-use super::{Exit, batch, console, flags, inputs};
+use super::{Exit, batch, console, flags, inputs, reports::Reports};
 use crate::hardware::Mapping;
 use crate::hardware::audit::{self, Audit, Minimisation, Subject};
+use crate::report::finding::Finding;
 use crate::report::json::{Line, VERSION};
 use crate::{Error, Source};
 use serde::Serialize;
@@ -12,7 +13,7 @@ use vouch_ir::Model;
 
 const EXAMPLES: &str = "\
 Examples:
-  vouch audit examples/audit/rp.vch --model ps1 --mapping armv8-c11
+  vouch audit examples/audit/rp.vch --model ps1 --mapping armv8-c11 --report rp.html
   vouch audit --model psir --mapping armv8-psir
   vouch audit --mapping armv8-ps1 --minimise";
 
@@ -44,6 +45,8 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    reports: Reports,
+    #[command(flatten)]
     search: flags::Search,
 }
 
@@ -58,9 +61,10 @@ struct Report<'a> {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
+        let find = |name| Mapping::find(name).map_err(|why| self.reports.refuse("audit", why));
         match (&self.mapping, &self.show) {
-            (Some(name), _) if self.files.is_empty() => self.audit_suite(&Mapping::find(name)?),
-            (Some(name), _) => self.audit_files(&Mapping::find(name)?),
+            (Some(name), _) if self.files.is_empty() => self.audit_suite(&find(name)?),
+            (Some(name), _) => self.audit_files(&find(name)?),
             (None, Some(name)) => {
                 let text = audit::suite_program(name)?.to_string();
                 self.print(&json!({"version": VERSION, "name": name, "program": text}), &text).and(Ok(Exit::Success))
@@ -84,23 +88,30 @@ impl Args {
             &Line::new(&audit.file, report),
             table.as_ref().map_or_else(|| audit.to_string(), |table| format!("{audit}\n{table}")),
         )?;
-        Ok(Exit::of(audit.verdict, self.allow_bounded).max(exit_of(table.as_ref())))
+        let reported = self.reports.write("audit", self.allow_bounded, || vec![Finding::of_audit(&audit)]);
+        Ok(Exit::of(audit.verdict, self.allow_bounded).max(reported).max(exit_of(table.as_ref())))
     }
 
     fn audit_files(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
-        let (mut exit, mut subjects) = (Exit::Success, Vec::new());
+        let (mut exit, mut subjects, mut findings) = (Exit::Success, Vec::new(), Vec::new());
         let show = |result: Result<(Subject, Audit), Error>| {
             exit = exit.max(match result {
                 Ok((subject, audit)) => {
                     subjects.extend(self.minimise.then_some(subject));
+                    findings.push(Finding::of_audit(&audit));
                     self.print(&Line::new(&audit.file, &audit), &audit)?;
                     Exit::of(audit.verdict, self.allow_bounded)
                 }
-                Err(error) => console::fail(error),
+                Err(error) => {
+                    findings.push(Finding::of_error(&error));
+                    console::fail(error)
+                }
             });
             Ok(())
         };
-        batch::each(&inputs::expand(&self.files, inputs::PROGRAMS)?, |path| self.audit_file(path, mapping), show)?;
+        let paths = inputs::expand(&self.files, inputs::PROGRAMS).map_err(|why| self.reports.refuse("audit", why))?;
+        batch::each(&paths, |path| self.audit_file(path, mapping), show)?;
+        let exit = exit.max(self.reports.write("audit", self.allow_bounded, || findings));
         let table = self.minimise.then(|| audit::minimise(&subjects, mapping, &self.search.limits()));
         if let Some(table) = &table {
             let object = json!({"version": VERSION, "mapping": table.mapping, "weakenings": table.weakenings});

@@ -1,8 +1,8 @@
 //! `vouch opt`
 
-use super::{Exit, console, emit, flags};
+use super::{Exit, console, emit, flags, reports::Reports};
 use crate::gate::{Optimisation, optimise};
-use crate::report::{self, layout, terminal};
+use crate::report::{self, finding::Finding, layout, terminal};
 use crate::{Source, files};
 use anyhow::ensure;
 use itertools::Itertools;
@@ -14,7 +14,7 @@ use vouch_passes::Pass;
 /// Apply passes to a program, validating each step
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  vouch opt examples/passes/lb-g.vch --pass dse,value-range,reorder
+  vouch opt examples/passes/lb-g.vch --pass dse,value-range,reorder --report steps.html
   vouch opt examples/passes/private-lock.vch --pass promote,fold -o optimised.vch
   vouch opt examples/passes/lb-g.vch --pass dse --mapping armv8-ps2 -o lb-g.o
   vouch opt --list")]
@@ -38,6 +38,8 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    reports: Reports,
+    #[command(flatten)]
     target: emit::Target,
     #[command(flatten)]
     judging: flags::Judging,
@@ -53,9 +55,13 @@ impl Args {
             self.judging.invariant.is_none() || self.passes.contains(&Pass::ValueRange),
             "--invariant is for the value-range pass, which is not among the passes"
         );
-        let source = Source::read(path)?;
+        let refuse = |why| self.reports.refuse("opt", why);
+        let source = Source::read(path).map_err(refuse)?;
         let options = self.judging.options(self.model);
-        let done = optimise(&source.program()?, &self.passes, &options).map_err(|error| source.blame(error))?;
+        let done = source.program().and_then(|program| optimise(&program, &self.passes, &options));
+        let done = done.map_err(|error| refuse(source.blame(error)))?;
+        let findings = || Finding::of_optimisation(source.name(), &done);
+        let reported = self.reports.write("opt", self.judging.allow_bounded, findings);
         let result = done.program(self.judging.allow_bounded);
         if !self.json {
             let fate = if result.is_some() { "" } else { "; the result is not written" };
@@ -70,7 +76,7 @@ impl Args {
             let body = json!({"model": done.model, "verdict": done.verdict(), "steps": steps, "program": program, "emitted": emitted});
             console::print_json(&report::json::Line::new(source.name(), body))?;
         }
-        Ok(Exit::of(done.verdict(), self.judging.allow_bounded))
+        Ok(Exit::of(done.verdict(), self.judging.allow_bounded).max(reported))
     }
 
     /// Writes the accepted result, as machine code if that is asked for.

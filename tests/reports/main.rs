@@ -5,6 +5,7 @@
 mod common;
 
 mod ci;
+mod commands;
 mod graph;
 mod manual;
 mod page;

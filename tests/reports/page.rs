@@ -66,6 +66,15 @@ fn a_page_marks_each_change_puts_faults_first_and_needs_no_other_file() {
 }
 
 #[test]
+fn a_model_with_no_machine_still_has_its_steps() {
+    let scratch = scratch_with(&["examples/hoist-unsound.vch"]);
+    report(&scratch, &["check", "hoist-unsound.vch", "--model", "armv8,pwt-mca"], 1);
+    let script = "all('[data-go=first]').forEach((button) => button.click());
+        return [texts('output'), all('.memory').length, texts('.panes .note').map((note) => note.split(' ')[0])];";
+    assert_eq!(browse(&scratch, script), json!([["step 1 of 4", "step 1 of 4"], 0, ["armv8", "pwt-mca"]]));
+}
+
+#[test]
 fn a_function_is_shown_in_its_own_language_and_in_its_context() {
     let scratch = scratch_with(&["tests/cases/llvm/swap-unused-14.src.ll", "tests/cases/llvm/swap-unused-14.tgt.ll"]);
     report(&scratch, &["check", "swap-unused-14.src.ll", "swap-unused-14.tgt.ll"], 1);
