@@ -18,13 +18,14 @@ fn opt_reports_each_step_with_its_change() {
 }
 
 #[test]
-fn audit_draws_the_hardware_and_marks_the_statements_to_blame() {
+fn audit_draws_the_hardware_beside_the_code_and_the_cures() {
     let scratch = scratch_with(&["examples/audit/rp.vch"]);
     report(&scratch, &["audit", "rp.vch", "missing.vch", "--model", "ps1", "--mapping", "armv8-c11"], 1);
     assert_eq!(counts(&scratch), "2 1 1");
     assert_eq!(results(&scratch), ["refuted error rp.vch 1", "error error missing.vch 1"]);
     assert!(edges(&scratch, "rf").contains(&"W y = 1 -> R y = 1".to_owned()));
     assert_eq!(edges(&scratch, "rmw").len(), 1);
-    let script = "return texts('.panes .suspect').map((row) => /fetch_add.*ldxr/s.test(row));";
-    assert_eq!(browse(&scratch, script), json!([true]));
+    let script =
+        "return [/fetch_add.*ldxr/s, /^rmw.rlx.*dmb ishld$/].map((row) => texts('tr').some((text) => row.test(text)));";
+    assert_eq!(browse(&scratch, script), json!([true, true]));
 }

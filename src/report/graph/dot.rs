@@ -19,9 +19,9 @@ pub(crate) fn file(graph: &Graph) -> String {
     }
     lines.extend(graph.links().into_iter().map(|([from, to], relation)| {
         let (label, _, colour) = relation.legend();
-        // The other relations may form cycles, and would pull the threads out of program order.
+        // These two may form cycles, and would pull the threads out of program order.
         let ranks =
-            matches!(relation, Relation::ProgramOrder | Relation::Promise) || graph.nodes[from].thread.is_none();
+            !matches!(relation, Relation::ReadsFrom | Relation::Coherence) || graph.nodes[from].thread.is_none();
         format!("  n{from} -> n{to} [label={label}, color=\"{colour}\", fontcolor=\"{colour}\", constraint={ranks}];")
     }));
     lines.join("\n") + "\n}\n"

@@ -41,7 +41,7 @@ fn nodes(witness: &Witness) -> Vec<Node> {
     let mut put_off: HashMap<(usize, Option<usize>), VecDeque<usize>> = HashMap::new();
     for (number, step) in (1..).zip(witness.trace()) {
         let (node, places) = (node(witness, number, step), put_off.entry((step.thread, step.pc)).or_default());
-        if node.is_none() && step.pc.is_some() {
+        if matches!(step.event, Event::Predict { .. }) {
             places.push_back(nodes.len());
         } else if let Some(place) = places.pop_front() {
             nodes[place] = node;

@@ -15,7 +15,9 @@ pub(super) fn state(snapshot: &Snapshot, step: usize) -> Vec<Element> {
         table(["location", "messages, in coherence order"], timelines).class("memory"),
     ];
     if snapshot.threads.iter().any(|thread| !thread.is_empty()) {
-        parts.extend([tag("h4").text("Threads (x@3 is the message that step 3 put in x)"), threads(&snapshot.threads)]);
+        let names_messages = snapshot.threads.iter().flatten().any(|(_, text)| text.contains('@'));
+        let key = if names_messages { " (x@3 is the message that step 3 put in x)" } else { "" };
+        parts.extend([tag("h4").text("Threads").text(key), threads(&snapshot.threads)]);
     }
     parts
 }

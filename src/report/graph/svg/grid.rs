@@ -15,7 +15,7 @@ pub(super) const CHARACTER: f64 = 7.4;
 pub(super) const LONGEST: usize = 44;
 const TOP: f64 = 44.0;
 const ROW_GAP: f64 = 42.0;
-const GUTTER: f64 = 104.0;
+const GUTTER: f64 = 120.0;
 
 pub(super) type Point = (f64, f64);
 
