@@ -65,8 +65,7 @@ impl Coverage {
     fn summary(&self) -> String {
         let Coverage { explored, accesses, threads, .. } = self;
         let mut summary = format!(
-            "no proof was found; contexts tried: {explored}, with a size of up to {accesses} and up to {} threads",
-            threads + 1
+            "no proof was found; contexts tried: {explored}, with a size of up to {accesses}; other threads: up to {threads}"
         );
         if self.size < self.accesses {
             summary += &format!("; the search is partial above size {}", self.size);

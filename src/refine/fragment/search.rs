@@ -21,8 +21,6 @@ use vouch_ir::{Model, Op, Ordering, Pair};
 
 /// How many contexts are tried between two looks at the budget.
 const BATCH: usize = 8;
-/// How many suspect contexts get a second, thorough try.
-const SUSPECTS: usize = 3;
 /// When the search ends with what it has covered, however little work that was.
 const PATIENCE: Duration = Duration::from_secs(15);
 
@@ -54,7 +52,7 @@ pub(super) fn search(
 ) -> Result<Finding, Error> {
     let settings = settings(pair, samples);
     let (patient, coverage) = (limits.within(PATIENCE), Coverage::default());
-    let mut search = Search { pair, models, limits, patient, effort, work: 0, retried: 0, coverage };
+    let mut search = Search { pair, models, limits, patient, effort, work: 0, coverage };
     let mut seen = FxHashSet::default();
     for (size, rank) in schedule(settings.len()) {
         let contexts = search.contexts(&settings[rank], size).filter(|context| seen.insert(context.clone()));
@@ -84,7 +82,6 @@ struct Search<'a> {
     patient: Limits,
     effort: Effort,
     work: usize,
-    retried: usize,
     coverage: Coverage,
 }
 
@@ -105,8 +102,12 @@ impl Search<'_> {
         let trials: Vec<Result<Trial, Error>> = batch.par_iter().map(quick).collect();
         for (context, trial) in batch.iter().zip(trials) {
             let mut trial = trial?;
-            if matches!(trial.comparison, Comparison::Suspect(..)) && self.retried < SUSPECTS {
-                self.retried += 1;
+            // The bounds of a quick trial are ours, so only a thorough one can leave a context suspect.
+            if matches!(trial.comparison, Comparison::Suspect(..)) {
+                if self.work >= self.effort.0 {
+                    continue;
+                }
+                self.work += trial.work;
                 trial = Trial::thorough(&context.close(self.pair)?, self.models, &self.patient)?;
             }
             if trial.refutes() {
