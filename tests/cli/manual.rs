@@ -1,4 +1,4 @@
-//! Runs the `$ vouch` commands in the README and the three guides, and compares what they show.
+//! Runs the `$ vouch` commands in the README and the guides, and compares what they show.
 
 use crate::common::{Scratch, finish, repository};
 use std::path::Path;
@@ -75,4 +75,9 @@ fn the_guide_to_counterexamples_is_true() {
 #[test]
 fn the_guide_to_auditing_is_true() {
     run_page("docs/audit.md");
+}
+
+#[test]
+fn the_guide_to_ci_is_true() {
+    run_page("docs/ci.md");
 }
