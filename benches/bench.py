@@ -25,8 +25,6 @@ PROMISE_FREE_ONLY = {"fib"}
 # A run shorter than this is repeated, and the fastest counts.
 REPEAT_BELOW_SECONDS = 1.0
 
-Outcomes = set[frozenset[str]]
-
 
 class Measured(NamedTuple):
     seconds: float
@@ -122,19 +120,18 @@ class Bench:
             row(name, one, two, ratio(one, two))
 
 
-def tests(log: str) -> list[tuple[bool, Outcomes]]:
-    """For each test in a herd log, whether it is undefined, and its final states."""
-    def parse(text: str) -> tuple[bool, Outcomes]:
-        lines = text.splitlines()
-        states = lines[2:2 + int(lines[1].split()[1])]
-        return "Undef" in lines, {frozenset(re.sub(r"[][]", "", line).split()) for line in states}
-    return [parse(text) for text in re.split(r"^(?=Test )", log, flags=re.M)[1:]]
+def tests(log: str) -> set[tuple[str, frozenset[frozenset[str]] | None]]:
+    """Each test in a herd log, with its final states; of a racy one only that fact is kept."""
+    found = set()
+    for lines in (text.splitlines() for text in re.split(r"^(?=Test )", log, flags=re.M)[1:]):
+        states = frozenset(frozenset(re.sub(r"[][]", "", line).split()) for line in lines[2:2 + int(lines[1].split()[1])])
+        found.add((lines[0].split()[1], None if "Undef" in lines else states))
+    return found
 
 
 def differing(theirs: str, ours: str) -> int:
-    """How many tests the two logs disagree on. Of a racy test, only that flag is compared."""
-    left, right = tests(theirs), tests(ours)
-    return abs(len(left) - len(right)) + sum(a[0] != b[0] or (not a[0] and a[1] != b[1]) for a, b in zip(left, right))
+    """How many of herd7's answers are not ours. It gives none for a test whose name it has seen before."""
+    return len(tests(theirs) - tests(ours))
 
 
 def ratio(slow: Measured, fast: Measured) -> str:
