@@ -89,13 +89,7 @@ impl Source {
 
     /// The words from the first that is outside comments.
     fn words(&self) -> std::str::SplitWhitespace<'_> {
-        let mut rest = self.text.trim_start();
-        while let Some((_, close)) =
-            [("(*", "*)"), ("/*", "*/"), ("//", "\n")].iter().find(|(open, _)| rest.starts_with(open))
-        {
-            rest = rest.split_once(close).map_or("", |(_, after)| after.trim_start());
-        }
-        rest.split_whitespace()
+        super::litmus::after_comments(&self.text).split_whitespace()
     }
 
     /// The format that the first word announces.

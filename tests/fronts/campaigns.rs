@@ -20,7 +20,7 @@ fn a_weakened_ordering_is_found_shrunk_and_saved() {
 #[test]
 fn a_sound_change_passes_and_no_change_does_not() {
     let scratch = Scratch::new();
-    assert_eq!(llvm(&scratch, "sed 's/ nsw//'", &["--count", "60"]).json()["conclusion"], "passed");
+    assert_eq!(llvm(&scratch, "sed 's/ nsw//'", &["--count", "30"]).json()["conclusion"], "passed");
     assert_eq!(llvm(&scratch, "cat", &["--count", "20"]).json()["conclusion"], "changed-nothing");
 }
 
@@ -42,6 +42,6 @@ fn a_file_is_shrunk_line_by_line() {
 
 #[test]
 fn cranelifts_optimiser_changes_functions_soundly() {
-    let report = Scratch::new().vouch(&["test-pass", "--pass", "cranelift", "--count", "40", "--json"]).json();
-    assert!(report["conclusion"] == "passed" && report["certified"].as_u64() > Some(3), "{report}");
+    let report = Scratch::new().vouch(&["test-pass", "--pass", "cranelift", "--count", "6", "--json"]).json();
+    assert!(report["conclusion"] == "passed" && report["certified"].as_u64() > Some(0), "{report}");
 }

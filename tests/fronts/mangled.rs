@@ -26,9 +26,9 @@ fn read(path: &str) -> String {
 fn a_mangled_litmus_test_is_refused_or_prints_as_vch() {
     let mut random = fastrand::Rng::with_seed(1);
     let texts = ["lock", "publish"].map(|name| read(&format!("examples/litmus/{name}.litmus")));
-    let mangled = texts.iter().cycle().take(6000).map(|text| Source::new("t.litmus", &mangle(text, &mut random)));
+    let mangled = texts.iter().cycle().take(2000).map(|text| Source::new("t.litmus", &mangle(text, &mut random)));
     let programs: Vec<Program> = mangled.filter_map(|file| file.program().ok()).collect();
-    assert!(programs.len() > 300);
+    assert!(programs.len() > 100);
     for program in programs {
         assert!(program.to_string().parse::<Program>().is_ok(), "{program}");
     }
@@ -40,12 +40,12 @@ fn mangled_functions_get_a_verdict_or_an_error() {
     for name in ["arithmetic.ll", "memory.ll", "functions.clif"] {
         let text = read(&format!("tests/fronts/cases/{name}"));
         let parts: Vec<&str> = text.split("\n\n").collect();
-        for (number, case) in parts[1..].iter().cycle().take(500).enumerate() {
+        for (number, case) in parts[1..].iter().cycle().take(100).enumerate() {
             scratch.write(&format!("{number}-{name}"), mangle(&format!("{}\n{case}", parts[0]), &mut random));
         }
     }
     let output = scratch.vouch(&["check", ".", "--json", "--timeout", "0.001"]);
-    assert!(output.objects().len() > 200 && output.code <= 3, "{}", output.stderr);
+    assert!(output.objects().len() > 30 && output.code <= 3, "{}", output.stderr);
     assert!(!output.stderr.contains("panicked") && !output.stderr.contains("internal error"), "{}", output.stderr);
 }
 

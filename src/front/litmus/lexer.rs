@@ -51,6 +51,14 @@ impl<'a> File<'a> {
     }
 }
 
+/// `text` from its first word outside comments, which in a litmus file is the architecture.
+pub(crate) fn after_comments(mut text: &str) -> &str {
+    while let Ok(Some(length)) = blank(text, true) {
+        text = &text[length..];
+    }
+    text
+}
+
 fn until(text: &str, stop: impl Fn(char) -> bool) -> usize {
     text.find(stop).unwrap_or(text.len())
 }

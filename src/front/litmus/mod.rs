@@ -7,6 +7,6 @@ mod state;
 
 pub(crate) use super::cursor::{Kind, Token, Tokens};
 pub(crate) use c::{parse_c, parse_c_pair};
-pub(crate) use lexer::File;
+pub(crate) use lexer::{File, after_comments};
 pub(crate) use question::{Dialect, at_question, observation};
 pub(crate) use state::{Initial, Literal, Place, initial_state, thread_number};
