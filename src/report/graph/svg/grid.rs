@@ -54,6 +54,14 @@ enum Side {
     Right,
 }
 
+/// One end of one link. Ports are in the order of their other ends' rows, so that few arrows cross.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Port {
+    other_row: usize,
+    link: usize,
+    end: usize,
+}
+
 impl Side {
     fn outwards(self) -> f64 {
         if self == Side::Left { -1.0 } else { 1.0 }
@@ -81,17 +89,21 @@ impl Grid {
     /// One arrow for each link. Those that meet one side of a box are spread along it.
     pub fn arrows(&self, links: &[([usize; 2], Relation)]) -> Vec<Arrow> {
         let sides = links.iter().map(|&(ends, relation)| self.sides(ends, relation)).collect_vec();
-        let mut ports: HashMap<(usize, Side), Vec<(usize, usize, usize)>> = HashMap::new();
+        let mut ports: HashMap<(usize, Side), Vec<Port>> = HashMap::new();
         for (link, ((ends, _), sides)) in links.iter().zip(&sides).enumerate() {
             for (end, side) in sides.iter().flatten().enumerate() {
-                ports.entry((ends[end], *side)).or_default().push((self.cells[ends[1 - end]].row, link, end));
+                ports.entry((ends[end], *side)).or_default().push(Port {
+                    other_row: self.cells[ends[1 - end]].row,
+                    link,
+                    end,
+                });
             }
         }
         let mut points = vec![[(0.0, 0.0); 2]; links.len()];
         for ((node, side), users) in ports {
             let (cell, spacing) = (self.cells[node], HEIGHT / users.len() as f64);
             let x = if side == Side::Left { cell.left } else { cell.left + cell.width };
-            for (rank, (_, link, end)) in users.into_iter().sorted().enumerate() {
+            for (rank, Port { link, end, .. }) in users.into_iter().sorted().enumerate() {
                 points[link][end] = (x, (cell.top + spacing * (rank as f64 + 0.5)).round());
             }
         }
