@@ -21,7 +21,7 @@ mod search;
 mod speculation;
 
 pub use crate::model::{Behaviour, Bound};
-pub(crate) use crate::model::{Bounds, Entry, Event, Fault, Origin, Placement, Snapshot, Step};
+pub(crate) use crate::model::{Bounds, Event, Fault, Origin, Placement, Snapshot, Step};
 pub(crate) use engine::Engine;
 pub(crate) use exploration::Exploration;
 pub use limits::Limits;

@@ -20,6 +20,6 @@ pub(crate) use behaviour::Fault;
 pub(crate) use bits::Bits;
 pub use bound::Bound;
 pub(crate) use bound::Bounds;
-pub(crate) use machine::{Ending, Machine, Successor, Successors};
+pub(crate) use machine::{Machine, Successors};
 pub(crate) use prepare::{caveat, prepare};
 pub(crate) use trace::{Entry, Event, Origin, Placement, PromisedView, Snapshot, Stamp, Step};
