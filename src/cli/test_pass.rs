@@ -1,7 +1,8 @@
 //! `vouch test-pass`
 
-use super::{Exit, console, flags, inputs};
+use super::{Exit, console, flags, inputs, reports::Reports};
 use crate::gate::{Campaign, Compiler, Conclusion, Language, Report, Shard, Transformer};
+use crate::report::finding::Finding;
 use crate::{Error, Source};
 use indicatif::{ProgressBar, ProgressStyle};
 use itertools::Either;
@@ -19,7 +20,7 @@ use vouch_passes::Pass;
   vouch test-pass --format llvm --command 'opt -S -passes=instcombine'
   vouch test-pass --pass cranelift
   vouch test-pass --pass dse --count 100000 --shard 3/8 --json > shard-3.json
-  vouch test-pass --merge shard-*.json")]
+  vouch test-pass --merge shard-*.json --junit gate.xml --report gate.html")]
 pub(super) struct Args {
     /// Your own programs (.vch, C .litmus, .ll or .clif), or folders of them, to try first
     #[arg(value_name = "FILE")]
@@ -65,6 +66,8 @@ pub(super) struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    reports: Reports,
+    #[command(flatten)]
     search: flags::Search,
 }
 
@@ -96,12 +99,17 @@ impl FromStr for PassName {
 
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
-        let mut exit = Exit::Success;
+        let (mut exit, mut errors) = (Exit::Success, Vec::new());
         let report = if self.merge.is_empty() {
-            self.test(|error| exit = console::fail(error))?
+            self.test(|error| {
+                errors.push(Finding::of_error(&error));
+                exit = console::fail(error);
+            })
         } else {
-            Report::merge(self.merge.iter().map(|path| Report::read(&Source::read(path)?)).collect::<Result<_, _>>()?)?
+            let shards = self.merge.iter().map(|path| Report::read(&Source::read(path)?));
+            shards.collect::<Result<_, _>>().and_then(Report::merge)
         };
+        let report = report.map_err(|why| self.reports.refuse("test-pass", why))?;
         for remark in &report.bad_files {
             exit = console::fail(anyhow::anyhow!("{}", remark.error));
         }
@@ -110,7 +118,9 @@ impl Args {
         } else {
             console::print(&report)?
         }
-        Ok(exit.max(match report.conclusion() {
+        let findings = || Finding::of_campaign(&report).into_iter().chain(errors).collect();
+        let reported = self.reports.write("test-pass", self.allow_bounded, findings);
+        Ok(exit.max(reported).max(match report.conclusion() {
             Conclusion::Passed => Exit::Success,
             Conclusion::Bounded if self.allow_bounded => Exit::Success,
             Conclusion::Failed => Exit::Refuted,
@@ -119,7 +129,7 @@ impl Args {
     }
 
     /// Runs the campaign. A file that cannot be read or saved goes to `complain`, and stops nothing.
-    fn test(&self, mut complain: impl FnMut(Error)) -> anyhow::Result<Report> {
+    fn test(&self, mut complain: impl FnMut(Error)) -> Result<Report, Error> {
         let tested = self.tested()?;
         let paths = match &tested {
             Either::Left(_) => inputs::expand(&self.files, inputs::PROGRAMS)?,
@@ -127,7 +137,8 @@ impl Args {
         };
         let campaign =
             self.campaign(paths.iter().filter_map(|path| Source::read(path).map_err(&mut complain).ok()).collect());
-        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} programs, {elapsed}")?;
+        let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} programs, {elapsed}")
+            .map_err(|why| Error::Internal(why.to_string()))?;
         let bar = ProgressBar::new(campaign.size()).with_style(style);
         let report = match &tested {
             Either::Left(transformer) => transformer.test(&campaign, &|| bar.inc(1)),
