@@ -13,7 +13,7 @@ build:
 
 test:
 	@scripts/setup test
-	cargo test --workspace --locked
+	cargo test --workspace --locked --no-fail-fast
 
 # See docs/performance.md. LITMUS names folders of litmus files to run as well.
 bench: build

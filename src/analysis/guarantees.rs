@@ -3,8 +3,8 @@
 
 use super::races::{self, Race};
 use super::{Place, locks};
+use crate::layout::inert;
 use crate::model::local::Code;
-use crate::report::layout::inert;
 use crate::{Bound, Error, Limits};
 use itertools::Itertools;
 use serde::Serialize;

@@ -8,7 +8,7 @@ mod races;
 mod repair;
 mod robustness;
 
-use crate::report::layout::{self, inert};
+use crate::layout::{self, inert};
 use crate::{Error, Limits};
 use guarantees::Guarantee;
 use robustness::Robustness;

@@ -4,7 +4,8 @@
 //! stop before such an access and to note which it was. Then the final states of that *probe* are the
 //! reachable states of the program. A thread may also stop wherever it might not get to its end.
 
-use crate::explore::{Behaviour, Bounds, Limits, explore};
+use crate::engines::explore;
+use crate::explore::{Behaviour, Bounds, Limits};
 use crate::{Error, Model};
 use itertools::Itertools;
 use std::collections::BTreeSet;

@@ -7,8 +7,8 @@
 use super::Place;
 use super::robustness::Standard;
 use crate::explore::Bounds;
+use crate::layout::inert;
 use crate::refine::closed::Comparison;
-use crate::report::layout::inert;
 use crate::{Error, Model};
 use serde::Serialize;
 use std::fmt;

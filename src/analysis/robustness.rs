@@ -1,9 +1,10 @@
 //! Whether a program is robust under a model: whether all its behaviours there are sequentially consistent.
 
 use super::repair::{self, Repair};
-use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits, explore};
+use crate::engines::explore;
+use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits};
+use crate::layout::inert;
 use crate::refine::closed::{Comparison, compare};
-use crate::report::layout::inert;
 use crate::{Error, Model, Program};
 use itertools::Itertools;
 use serde::Serialize;

@@ -2,8 +2,9 @@
 
 use super::{Exit, console, flags, inputs};
 use crate::analysis::Assurances;
+use crate::layout;
 use crate::prove::global::analyse;
-use crate::report::{json, layout};
+use crate::report::json;
 use crate::{Options, Source};
 use serde::Serialize;
 use std::path::{Path, PathBuf};

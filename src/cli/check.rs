@@ -2,8 +2,9 @@
 
 use super::{Exit, batch, console, flags, inputs, reports::Reports};
 use crate::front::Format;
+use crate::layout;
 use crate::refine::functions;
-use crate::report::{finding::Finding, json, layout, terminal};
+use crate::report::{finding::Finding, json, terminal};
 use crate::{Error, Judgement, Options, Source, Verdict, files};
 use itertools::Itertools;
 use std::path::PathBuf;

@@ -3,8 +3,8 @@
 use super::{Exit, console, flags};
 use crate::emit::harness::{self, Histogram, Tools};
 use crate::emit::{self, Architecture, Mapping};
+use crate::layout::inert;
 use crate::report::json::Line;
-use crate::report::layout::inert;
 use crate::{Source, files};
 use anyhow::{Context, bail};
 use serde::Serialize;

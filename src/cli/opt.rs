@@ -2,7 +2,8 @@
 
 use super::{Exit, console, emit, flags, reports::Reports};
 use crate::gate::{Optimisation, optimise};
-use crate::report::{self, finding::Finding, layout, terminal};
+use crate::layout;
+use crate::report::{self, finding::Finding, terminal};
 use crate::{Source, files};
 use anyhow::ensure;
 use itertools::Itertools;

@@ -1,7 +1,8 @@
 //! `vouch replay`
 
 use super::{Exit, console, flags, reports::Reports};
-use crate::report::{finding::Finding, json, layout, terminal};
+use crate::layout;
+use crate::report::{finding::Finding, json, terminal};
 use crate::{Source, Verdict, Witness};
 use serde::Serialize;
 use std::path::PathBuf;

@@ -2,7 +2,8 @@
 
 use super::{Exit, batch, console, flags, inputs};
 use crate::front::Format;
-use crate::report::{herd, json, layout, outcomes};
+use crate::layout;
+use crate::report::{herd, json, outcomes};
 use crate::{Error, Run, Source, hardware};
 use std::path::{Path, PathBuf};
 use vouch_ir::Model;

@@ -2,7 +2,7 @@
 
 use super::{Format, Mapping, driver, emit};
 use crate::hardware::{Architecture, describe};
-use crate::report::layout;
+use crate::layout;
 use crate::{Behaviour, Error, Limits, Run, files};
 use serde::Serialize;
 use std::collections::BTreeMap;

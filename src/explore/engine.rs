@@ -15,18 +15,13 @@ pub(crate) trait Engine {
 
     /// Checks by the plain rules that `steps` is a run with this behaviour, or gives [`Error::Rejected`].
     /// The result is the machine after each step, and is empty under a model that has no machine.
-    fn replay(&self, program: &Program, steps: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error>;
-
-    /// As [`replay`](Self::replay), for a model whose rules themselves search, as certification does.
-    fn replay_within(
+    fn replay(
         &self,
         program: &Program,
         steps: &[Step],
         behaviour: &Behaviour,
-        _limits: &Limits,
-    ) -> Result<Vec<Snapshot>, Error> {
-        self.replay(program, steps, behaviour)
-    }
+        limits: &Limits,
+    ) -> Result<Vec<Snapshot>, Error>;
 }
 
 /// An operational model. `W` is the width of its [`Bits`], if it has any.
@@ -85,11 +80,7 @@ impl<M: Machines> Engine for M {
         }
     }
 
-    fn replay(&self, program: &Program, steps: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error> {
-        self.replay_within(program, steps, behaviour, &Limits::default())
-    }
-
-    fn replay_within(
+    fn replay(
         &self,
         program: &Program,
         steps: &[Step],

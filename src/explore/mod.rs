@@ -9,32 +9,26 @@ mod engine;
 mod exploration;
 mod fingerprint;
 mod future;
-mod limits;
 mod path;
 mod pomset;
 mod promising;
 mod rc11;
 mod replay;
-mod run;
 mod sc;
 mod search;
 mod speculation;
 
-pub use crate::model::{Behaviour, Bound};
-pub(crate) use crate::model::{Bounds, Event, Fault, Origin, Placement, Snapshot, Step};
+pub(crate) use crate::Limits;
+pub(crate) use crate::model::{Behaviour, Bound, Bounds, Event, Fault, Origin, Placement, Snapshot, Step};
 pub(crate) use engine::Engine;
 pub(crate) use exploration::Exploration;
-pub use limits::Limits;
-pub(crate) use limits::interrupt;
-pub use run::{Run, run};
 
-use crate::Error;
-use crate::hardware::Armv8;
-use crate::model::{buffers::Sparc, pomset::Variant as Pwt, prepare, promising::Variant};
+use crate::model::{buffers::Sparc, pomset::Variant as Pwt, promising::Variant};
 use vouch_ir::{Model, Program};
 
-fn engine(program: &Program, model: Model, limits: &Limits) -> Result<&'static dyn Engine, Error> {
-    Ok(match model {
+/// The engine for a model of a language, which is any but the hardware's.
+pub(crate) fn engine(program: &Program, model: Model, limits: &Limits) -> Option<&'static dyn Engine> {
+    Some(match model {
         Model::Ps2 => &promising::Promising(Variant::Ps2),
         Model::Ps1 => &promising::Promising(Variant::Ps1),
         Model::Pf | Model::Ra => &promising::Promising(Variant::PromiseFree),
@@ -49,37 +43,6 @@ fn engine(program: &Program, model: Model, limits: &Limits) -> Result<&'static d
         Model::PwtC11 => &pomset::Pomsets(Pwt::C11),
         Model::PwtMca => &pomset::Pomsets(Pwt::Mca1),
         Model::PwtMca2 => &pomset::Pomsets(Pwt::Mca2),
-        Model::Armv8 => &Armv8::PLAIN,
-        Model::Armv8s => &Armv8::STRONG,
-        _ => return Err(Error::Internal(format!("the model {model} has no engine"))),
+        _ => return None,
     })
-}
-
-/// The behaviours of a closed program.
-pub(crate) fn explore(program: &Program, model: Model, limits: &Limits) -> Result<Exploration, Error> {
-    let program = prepare(program, model)?;
-    engine(&program, model, limits)?.explore(&program, limits)
-}
-
-/// A short run with a behaviour that [`explore`] found, unless the limits run out first.
-pub(crate) fn trace(
-    program: &Program,
-    model: Model,
-    behaviour: &Behaviour,
-    limits: &Limits,
-) -> Result<Option<Vec<Step>>, Error> {
-    let program = prepare(program, model)?;
-    engine(&program, model, limits)?.trace(&program, behaviour, limits)
-}
-
-/// Checks by the model's plain rules that `steps` is a run with this behaviour; see [`Engine::replay`].
-pub(crate) fn replay(
-    program: &Program,
-    model: Model,
-    steps: &[Step],
-    behaviour: &Behaviour,
-    limits: &Limits,
-) -> Result<Vec<Snapshot>, Error> {
-    let (program, limits) = (prepare(program, model)?, Limits { reference: true, ..limits.clone() });
-    engine(&program, model, &limits)?.replay_within(&program, steps, behaviour, &limits)
 }

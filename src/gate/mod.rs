@@ -18,7 +18,6 @@ mod foreign;
 mod generate;
 mod pipeline;
 mod programs;
-pub(crate) mod shrink;
 
 pub use campaign::{Campaign, Conclusion, Failure, FailureKind, Report, Shard, Tally};
 pub(crate) use foreign::{Compiler, Language};

@@ -2,7 +2,8 @@
 //!
 //! One step's target is the next one's source, so each program is explored once at most.
 
-use crate::explore::{Exploration, explore};
+use crate::engines::explore;
+use crate::explore::Exploration;
 use crate::prove::global::{self, Arm, Attempt};
 use crate::refine::closed;
 use crate::{Error, Judgement, Limits, Options, Verdict, model};

@@ -2,11 +2,12 @@
 
 use super::campaign::{Evidence, Mishap, Outcome, Subject};
 use super::pipeline::explore_target;
-use super::{Campaign, FailureKind, Report, command, generate, shrink};
-use crate::explore::explore;
+use super::{Campaign, FailureKind, Report, command, generate};
+use crate::engines::explore;
 use crate::front::Format;
 use crate::prove::global;
 use crate::refine::closed::{Comparison, compare};
+use crate::shrink;
 use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
 use itertools::Itertools;
 use std::sync::{Arc, mpsc, mpsc::RecvTimeoutError};

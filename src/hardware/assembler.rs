@@ -1,6 +1,5 @@
 //! Building one thread's machine code, with labels that may be placed after their use.
 
-use super::Operation;
 use super::code::{Instruction, Line, Routine};
 use vouch_ir::{Expr, Pc, Reg, Span};
 
@@ -16,7 +15,6 @@ pub(super) struct Assembler {
     /// Where the next instructions come from.
     pub span: Span,
     pub source: Option<Pc>,
-    pub row: Option<Operation>,
 }
 
 impl Assembler {
@@ -54,7 +52,7 @@ impl Assembler {
 
     /// Adds an instruction other than a branch.
     pub fn push(&mut self, instruction: Instruction) {
-        self.routine.lines.push(Line { instruction, span: self.span, source: self.source, row: self.row });
+        self.routine.lines.push(Line { instruction, span: self.span, source: self.source });
     }
 
     pub fn set(&mut self, dst: Reg, value: impl Into<Expr>) {

@@ -4,7 +4,6 @@
 //! which registers flow where. Every register that an expression names is a dependency, whatever
 //! its effect on the value.
 
-use super::Operation;
 use serde::{Deserialize, Serialize};
 use std::{cmp::Ordering, fmt, str::FromStr};
 use vouch_ir::{Expr, Observation, Observed, Pc, Reg, RmwOp, Span, did_you_mean};
@@ -224,8 +223,6 @@ pub(crate) struct Line {
     pub span: Span,
     /// In compiled code, the position of the source's instruction.
     pub source: Option<Pc>,
-    /// In compiled code, the row of the mapping that asked for it.
-    pub row: Option<Operation>,
 }
 
 /// One thread's code.

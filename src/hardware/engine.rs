@@ -41,13 +41,17 @@ impl Engine for Armv8 {
     }
 
     /// The steps must be those of an execution that the threads can issue, and that the plain axioms accept.
-    fn replay(&self, program: &Program, given: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error> {
+    fn replay(
+        &self,
+        program: &Program,
+        given: &[Step],
+        behaviour: &Behaviour,
+        limits: &Limits,
+    ) -> Result<Vec<Snapshot>, Error> {
         let code = self.compile(program)??;
         let is_given = |execution: &Execution| steps(&code, execution) == given;
         let rejection = || Error::Rejected("the steps are not a consistent Armv8 execution with this behaviour".into());
-        search::find(&code, Rules::Arm, &Limits::default(), behaviour, is_given)?
-            .map(|_| Vec::new())
-            .ok_or_else(rejection)
+        search::find(&code, Rules::Arm, limits, behaviour, is_given)?.map(|_| Vec::new()).ok_or_else(rejection)
     }
 }
 

@@ -25,4 +25,6 @@ pub(crate) use execution::describe;
 pub(crate) use listing::litmus_file;
 pub use mapping::Mapping;
 pub(crate) use mapping::{Access, Guard, Operation, Row};
-pub(crate) use run::{run_litmus, x86_program};
+pub(crate) use run::run_litmus;
+#[cfg(test)]
+pub(crate) use run::x86_program;

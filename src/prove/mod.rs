@@ -2,6 +2,3 @@
 
 pub(crate) mod global;
 pub(crate) mod local;
-pub(crate) mod smt;
-
-pub(crate) use smt::satisfiable;

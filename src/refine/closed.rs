@@ -2,7 +2,8 @@
 
 use super::{Judgement, Method, Models, Verdict, Witness};
 use crate::Error;
-use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits, explore};
+use crate::engines::explore;
+use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits};
 use vouch_ir::Pair;
 
 /// How many of a target's states are explored before the first comparison.
@@ -40,11 +41,6 @@ pub(crate) fn compare(source: &Exploration, target: &Exploration) -> Comparison 
     let mut bounds = source.bounds().clone();
     bounds.merge(target.bounds());
     Comparison::Partial(bounds)
-}
-
-/// Explores both sides and compares them, without building a witness.
-pub(crate) fn compare_pair(pair: &Pair, models: Models, limits: &Limits) -> Result<Comparison, Error> {
-    Ok(compare(&explore(&pair.source, models.source, limits)?, &explore(&pair.target, models.target, limits)?))
 }
 
 /// Judges the pair by exploration alone.

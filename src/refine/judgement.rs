@@ -1,6 +1,6 @@
 //! Verdicts, and what comes with them.
 
-use super::Witness;
+use super::{Models, Witness};
 use crate::Source;
 use crate::explore::{Bound, Bounds, Fault};
 use serde::{Deserialize, Serialize};
@@ -29,35 +29,6 @@ impl fmt::Display for Verdict {
             Self::Bounded => "bounded",
             Self::Unknown => "unknown",
         })
-    }
-}
-
-/// The models under which the two sides of a pair run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Models {
-    pub source: Model,
-    pub target: Model,
-}
-
-impl Models {
-    /// The model, if both sides have the same.
-    pub fn same(self) -> Option<Model> {
-        (self.source == self.target).then_some(self.target)
-    }
-}
-
-impl From<Model> for Models {
-    fn from(model: Model) -> Models {
-        Models { source: model, target: model }
-    }
-}
-
-impl fmt::Display for Models {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.same() {
-            Some(model) => model.fmt(f),
-            None => write!(f, "{} (source: {})", self.target, self.source),
-        }
     }
 }
 

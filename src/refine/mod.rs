@@ -6,41 +6,13 @@ pub(crate) mod functions;
 mod judgement;
 mod witness;
 
+pub(crate) use crate::options::{Models, Options};
+pub(crate) use judgement::Method;
 pub use judgement::{Judgement, Verdict};
-pub(crate) use judgement::{Method, Models};
 pub use witness::Witness;
 
-use crate::{Error, Limits, model, prove};
-use std::path::PathBuf;
+use crate::{Error, model, prove};
 use vouch_ir::{Model, Pair};
-
-/// How to judge a pair.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Options {
-    /// The model; by default, [`Model::default_for`] the pair.
-    pub model: Option<Model>,
-    /// The source's model, if it is not the target's.
-    pub source_model: Option<Model>,
-    /// How far to search.
-    pub limits: Limits,
-    /// An invariant for the value-range theorem, written as for `--invariant`.
-    pub invariant: Option<String>,
-    /// A folder to write each z3 query to.
-    pub dump_smt: Option<PathBuf>,
-}
-
-impl Options {
-    /// The default options, under `model`.
-    pub fn under(model: Model) -> Options {
-        Options { model: Some(model), ..Options::default() }
-    }
-
-    pub(crate) fn models(&self, pair: &Pair) -> Models {
-        let target = self.model.unwrap_or_else(|| Model::default_for([&pair.source, &pair.target]));
-        Models { source: self.source_model.unwrap_or(target), target }
-    }
-}
 
 /// Decides whether every behaviour of the target is one of the source; for fragments, in every context.
 pub fn check(pair: &Pair, options: &Options) -> Result<Judgement, Error> {

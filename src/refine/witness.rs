@@ -5,7 +5,8 @@
 
 use super::closed::{Comparison, compare};
 use super::{Judgement, Method, Models};
-use crate::explore::{self, Behaviour, Bounds, Exploration, Snapshot, Step};
+use crate::engines;
+use crate::explore::{Behaviour, Bounds, Exploration, Snapshot, Step};
 use crate::front::Format;
 use crate::{Error, Limits, Source, model};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -91,7 +92,7 @@ impl Witness {
             .map_err(|why| Error::Internal(format!("the programs do not print as `.vch`: {why}")))?;
         let limits =
             Limits { deadline: limits.deadline.and_then(|deadline| deadline.checked_add(GRACE)), ..limits.clone() };
-        let Some(trace) = explore::trace(&witness.pair.target, models.target, behaviour, &limits)? else {
+        let Some(trace) = engines::trace(&witness.pair.target, models.target, behaviour, &limits)? else {
             return Ok(None);
         };
         witness.stored.trace = trace;
@@ -159,7 +160,7 @@ impl Witness {
             (Err(_), Some(bound)) => return undecided(bound.into(), "the trace was not replayed to its end"),
             (replayed, _) => replayed?,
         };
-        let source = explore::explore(&self.pair.source, models.source, &limits)?;
+        let source = engines::explore(&self.pair.source, models.source, &limits)?;
         match compare(&source, &Exploration::new([behaviour.clone()], Bounds::default())) {
             Comparison::Missing(_) if self.nearest().iter().all(|near| source.covers(near)) => {
                 Ok(Judgement::refuted(self.clone()))
@@ -177,7 +178,7 @@ impl Witness {
     /// Replays the trace, and gives the machine after each step.
     pub(crate) fn snapshots(&self, limits: &Limits) -> Result<Vec<Snapshot>, Error> {
         let limits = Limits { unroll: limits.unroll.or(self.stored.unroll), ..limits.clone() };
-        explore::replay(&self.pair.target, self.stored.model, self.trace(), self.behaviour(), &limits)
+        engines::replay(&self.pair.target, self.stored.model, self.trace(), self.behaviour(), &limits)
     }
 
     pub(super) fn quote(&mut self, target: &Source) {

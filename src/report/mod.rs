@@ -6,7 +6,6 @@ pub(crate) mod herd;
 pub(crate) mod html;
 pub(crate) mod json;
 pub(crate) mod junit;
-pub(crate) mod layout;
 mod markup;
 pub(crate) mod narrate;
 pub(crate) mod outcomes;

@@ -1,6 +1,6 @@
 //! A program's behaviours, for people to read.
 
-use super::layout::{self, STRONG, inert, paint};
+use crate::layout::{self, STRONG, inert, paint};
 use crate::{Behaviour, Run};
 use itertools::Itertools;
 use std::collections::BTreeSet;

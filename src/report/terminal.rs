@@ -1,7 +1,7 @@
 //! Judgements for people to read.
 
-use super::layout::{self, FAINT, STRONG, inert, paint};
 use super::narrate;
+use crate::layout::{self, FAINT, STRONG, inert, paint};
 use crate::model::{Snapshot, Step};
 use crate::refine::Method;
 use crate::{Judgement, Limits, Model, Verdict, Witness};

@@ -8,7 +8,7 @@ use super::Budget;
 use crate::model::local::Code;
 use crate::model::pomset::{Demand, Events, Execution, Formula, Preconditions, Variant, contract, events, is_acyclic};
 use crate::model::{Bound, Bounds};
-use crate::prove::smt::{self, Answer};
+use crate::smt::{self, Answer};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 

@@ -214,11 +214,7 @@ impl Engine for Pomsets {
         Ok(goal.steps)
     }
 
-    fn replay(&self, program: &Program, steps: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error> {
-        self.replay_within(program, steps, behaviour, &Limits::default())
-    }
-
-    fn replay_within(
+    fn replay(
         &self,
         program: &Program,
         steps: &[Step],

@@ -9,7 +9,7 @@ use super::walk::Walk;
 use crate::model::local::Code;
 use crate::model::promising::State;
 use crate::model::{Bound, Event, Origin, Placement, Stamp, Step};
-use crate::prove::smt::{self, Answer, Term};
+use crate::smt::{self, Answer, Term};
 use vouch_ir::{Address, Expr, Op, Pc, Value};
 use z3::ast::{Ast, Bool};
 

@@ -55,17 +55,13 @@ impl Engine for Psir {
         PSIR.trace(program, behaviour, limits)
     }
 
-    fn replay(&self, program: &Program, steps: &[Step], behaviour: &Behaviour) -> Result<Vec<Snapshot>, Error> {
-        PSIR.replay(program, steps, behaviour)
-    }
-
-    fn replay_within(
+    fn replay(
         &self,
         program: &Program,
         steps: &[Step],
         behaviour: &Behaviour,
         limits: &Limits,
     ) -> Result<Vec<Snapshot>, Error> {
-        PSIR.replay_within(program, steps, behaviour, limits)
+        PSIR.replay(program, steps, behaviour, limits)
     }
 }

@@ -11,7 +11,7 @@ use crate::model::Bound;
 use crate::model::buffers::Sparc;
 use crate::model::local::Code;
 use crate::model::speculation::Predictor;
-use crate::prove::smt::{self, Answer, Term};
+use crate::smt::{self, Answer, Term};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use vouch_ir::{Expr, Loc, Op, Pc, Reg, RegSet, Value};

@@ -1,7 +1,7 @@
 //! A campaign's report for people to read.
 
 use super::{Conclusion, Failure, FailureKind, Report, Shard, Tally};
-use crate::report::layout::inert;
+use crate::layout::inert;
 use itertools::Itertools;
 use std::fmt::{self, Display, Formatter};
 

@@ -2,7 +2,7 @@
 
 use super::report::{Identity, Remark};
 use super::{Campaign, Failure, FailureKind, Mishap, Outcome, Report, Subject};
-use crate::gate::shrink::shrink;
+use crate::shrink::shrink;
 use crate::{Bound, Error, Limits, Source};
 use rayon::prelude::*;
 use std::collections::BTreeMap;

@@ -2,7 +2,7 @@
 
 use super::ssa::Ssa;
 use super::{Language, cranelift, llvm};
-use crate::gate::shrink::simpler_threads;
+use crate::shrink::simpler_threads;
 use std::ops::Range;
 use vouch_ir::{Op, RmwOp, Thread};
 

@@ -15,7 +15,8 @@ use super::compile::{Compiled, Reader, compile};
 use super::model::Rules;
 use super::search::{self, Unfinished};
 use super::{Architecture, Mapping, describe};
-use crate::explore::{self, Bound, Bounds, Exploration, Limits};
+use crate::engines;
+use crate::explore::{Bound, Bounds, Exploration, Limits};
 use crate::refine::closed::{Comparison, compare};
 use crate::{Error, Verdict, model};
 use refutation::Refutation;
@@ -78,7 +79,7 @@ impl Subject {
         if program.is_fragment {
             return Err(Diagnostic::new(Span::NONE, "a fragment has no machine code; audit a closed program").into());
         }
-        Ok(Subject { allowed: explore::explore(&program, model, limits)?, name, program, model })
+        Ok(Subject { allowed: engines::explore(&program, model, limits)?, name, program, model })
     }
 
     /// The compiled program, unless the mapping cannot express it, and its behaviours.

@@ -4,7 +4,7 @@ use super::minimise::{Finding, Minimisation};
 use super::refutation::{Involved, Located, Refutation, SideBySide};
 use super::{Audit, Tally};
 use crate::hardware::model::Kind;
-use crate::report::layout::{self, STRONG, inert, paint};
+use crate::layout::{self, STRONG, inert, paint};
 use itertools::{EitherOrBoth, Itertools};
 use std::fmt::{self, Display, Formatter};
 

@@ -44,7 +44,7 @@ pub(super) fn lower(
     let mut lowering = Lowering { mapping, reader, out, pointers: Vec::new(), temporaries: [None; 4] };
     for (pc, inst) in flat.thread.code.iter().enumerate() {
         let (out, operation) = (&mut lowering.out, Operation::of(&inst.op));
-        (out.span, out.source, out.row) = (inst.span, Some(flat.sources[pc]), operation);
+        (out.span, out.source) = (inst.span, Some(flat.sources[pc]));
         out.place(labels[pc]);
         match operation.and_then(|operation| mapping.row(operation)) {
             Some(row) => lowering.row(&inst.op, row, used[pc].is_some()),

@@ -83,10 +83,9 @@ pub(super) fn races(execution: &Execution<'_>) -> Vec<(usize, usize, Loc)> {
     let hb = happens_before(execution);
     let pairs = execution.all().flat_map(|second| (0..second).map(move |first| (first, second)));
     let races = pairs.filter(|&(first, second)| {
-        labels[first].conflicts(&labels[second])
-            && !(labels[first].order.is_atomic() && labels[second].order.is_atomic())
-            && !hb[first].contains(second)
-            && !hb[second].contains(first)
+        let are_atomic = labels[first].order.is_atomic() && labels[second].order.is_atomic();
+        let are_ordered = hb[first].contains(second) || hb[second].contains(first);
+        labels[first].conflicts(&labels[second]) && !are_atomic && !are_ordered
     });
     races.filter_map(|(first, second)| Some((first, second, labels[first].loc?))).collect()
 }

@@ -1,6 +1,6 @@
 //! Formulae and values that stay plain for as long as they have no unknown in them.
 
-use crate::prove::smt::{self, Term};
+use crate::smt::{self, Term};
 use std::ops::{BitAnd, BitOr, Not};
 use vouch_ir::{Expr, RmwOp, Value};
 use z3::ast::{BV, Bool};

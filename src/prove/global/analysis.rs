@@ -1,7 +1,7 @@
 //! What is known of a program's locations without running it: their ranges, and who uses them.
 
 use super::{Attempt, check_invariant};
-use crate::report::layout;
+use crate::layout;
 use crate::{Error, Options};
 use itertools::Itertools;
 use serde::Serialize;

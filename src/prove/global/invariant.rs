@@ -5,7 +5,7 @@
 //! assignment has, and a write must keep every satisfying assignment satisfying.
 
 use super::{Oracle, Stop};
-use crate::prove::smt::{self, Term, number};
+use crate::smt::{self, Term, number};
 use crate::{Error, Source};
 use itertools::Itertools;
 use std::fmt;

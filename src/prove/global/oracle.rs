@@ -1,6 +1,6 @@
 //! The questions that a proof puts to z3. A question that z3 leaves open ends the proof.
 
-use crate::prove::smt::{self, Answer};
+use crate::smt::{self, Answer};
 use crate::{Error, Limits, Options};
 use std::{cell::Cell, path::Path, time::Duration};
 use vouch_ir::Diagnostic;

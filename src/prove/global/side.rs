@@ -3,7 +3,7 @@
 //! The state is a slot for each register, then one for each promoted location that the thread uses.
 
 use super::promotion::constant_location;
-use crate::prove::smt::{self, Term, number};
+use crate::smt::{self, Term, number};
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{Layout, Loc, Op, Pc, Program, Thread};
 use z3::ast::{Ast, BV, Bool};

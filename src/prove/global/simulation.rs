@@ -11,7 +11,7 @@
 
 use super::relation::{Relation, Slots};
 use super::{Invariant, Oracle, Side, Stop};
-use crate::prove::smt::{Term, number};
+use crate::smt::{Term, number};
 use itertools::Itertools;
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{Expr, Observed, Op, Pc, Reg, Span};

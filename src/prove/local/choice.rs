@@ -7,7 +7,7 @@ use super::event::{Event, Kind, Stop};
 use super::logic::{always, never};
 use super::rewriter::{Progress, Rewriter};
 use super::rule::Rule;
-use crate::prove::smt::{Term, number};
+use crate::smt::{Term, number};
 use z3::ast::{Ast, Bool};
 
 /// A way to make one choice.

@@ -5,7 +5,7 @@
 //! that so: a source that acted on a value before reading it would be no program at all.
 
 use super::logic::{Substitution, always, fresh, is_never, never};
-use crate::prove::smt::{Term, number};
+use crate::smt::{Term, number};
 use std::rc::Rc;
 use vouch_ir::{Fence, Ordering, Pc, Value, Var};
 use z3::ast::{Ast, BV, Bool};

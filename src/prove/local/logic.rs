@@ -1,7 +1,7 @@
 //! Formulae, and questions about them. Only "impossible" is ever relied on, so a query that z3 gives
 //! up on counts as possible.
 
-use crate::prove::smt::{self, Answer, Term};
+use crate::smt::{self, Answer, Term};
 use crate::{Error, Limits};
 use rustc_hash::FxHashMap;
 use std::{cell::RefCell, path::PathBuf};

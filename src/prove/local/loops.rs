@@ -13,7 +13,7 @@ use super::rule::{Derivation, Rule};
 use super::symbolic::{Executor, Registers};
 use super::theory::Theory;
 use crate::Error;
-use crate::prove::smt::Term;
+use crate::smt::Term;
 use vouch_ir::Pc;
 use z3::ast::Bool;
 

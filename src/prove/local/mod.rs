@@ -23,7 +23,7 @@ mod theory;
 
 pub(crate) use sample::{Cell, Sample};
 
-use crate::refine::{Models, Options};
+use crate::options::{Models, Options};
 use crate::{Error, Limits};
 use logic::Oracle;
 use rule::{Derivation, Rule};

@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::rule::{Derivation, Rule};
 use super::theory::Theory;
 use crate::Error;
-use crate::prove::smt::Term;
+use crate::smt::Term;
 use std::collections::VecDeque;
 use z3::ast::{Ast, Bool};
 

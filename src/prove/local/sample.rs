@@ -4,7 +4,7 @@
 use super::event::{Event, Kind, Segment, Stop};
 use super::logic::{Oracle, Substitution, always, is_never};
 use crate::Error;
-use crate::prove::smt::Term;
+use crate::smt::Term;
 use itertools::Itertools;
 use std::collections::BTreeMap;
 use vouch_ir::{Value, Var};

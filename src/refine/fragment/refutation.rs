@@ -6,9 +6,9 @@ use super::context::{Action, Context, Step};
 use super::trial::Trial;
 use crate::Error;
 use crate::explore::Limits;
-use crate::gate::shrink::shrink;
 use crate::refine::closed;
 use crate::refine::{Judgement, Method, Models};
+use crate::shrink::shrink;
 use vouch_ir::{Fence, Observation, Observed, Ordering, Pair};
 
 /// The refutation by `context`, or by a simpler one.

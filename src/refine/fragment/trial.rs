@@ -1,7 +1,8 @@
 //! Comparing the two sides of a closed pair within a small budget, and with no witness.
 
 use crate::Error;
-use crate::explore::{Behaviour, Exploration, Limits, explore};
+use crate::engines::explore;
+use crate::explore::{Behaviour, Exploration, Limits};
 use crate::refine::Models;
 use crate::refine::closed::{Comparison, compare};
 use vouch_ir::{Model, Pair};

@@ -3,7 +3,7 @@
 use super::{Evidence, Finding, Status};
 use crate::Verdict;
 use crate::gate::{Conclusion, Failure, FailureKind, Report};
-use crate::report::layout;
+use crate::layout;
 
 impl Finding {
     pub fn of_campaign(report: &Report) -> Vec<Finding> {

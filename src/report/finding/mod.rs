@@ -3,9 +3,10 @@
 mod campaign;
 mod excerpt;
 
-use super::{layout, terminal};
+use super::terminal;
 use crate::gate::Optimisation;
 use crate::hardware::audit::Audit;
+use crate::layout;
 use crate::{Error, Judgement, Verdict, Witness};
 use itertools::Itertools;
 use std::fmt;

@@ -1,7 +1,7 @@
 //! A graph in Graphviz's language. Users' text appears only inside quoted labels.
 
 use super::{Graph, Node, Relation};
-use crate::report::layout::inert;
+use crate::layout::inert;
 use itertools::Itertools;
 
 pub(crate) fn file(graph: &Graph) -> String {

@@ -5,7 +5,7 @@ use crate::prove::local::logic::{Substitution, always, is_never, never};
 use crate::prove::local::rewriter::{Progress, Rewriter};
 use crate::prove::local::rule::Rule;
 use crate::prove::local::theory::{is_sc, join, may_gain_permission, may_lose_permission};
-use crate::prove::smt::Term;
+use crate::smt::Term;
 use vouch_ir::Ordering;
 use z3::ast::{Ast, Bool};
 

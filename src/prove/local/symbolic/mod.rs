@@ -8,7 +8,7 @@ mod step;
 use super::event::{Exit, Segment, Stop};
 use super::logic::{always, is_never};
 use crate::Limits;
-use crate::prove::smt::Term;
+use crate::smt::Term;
 use std::collections::BTreeMap;
 use vouch_ir::{Observed, Pair, Pc, Program, Reg, RegSet, Thread};
 use z3::ast::{Ast, Bool};

@@ -3,7 +3,7 @@
 use super::{Executor, State};
 use crate::prove::local::event::{Event, Kind, Segment};
 use crate::prove::local::logic::{fresh, is_never, never};
-use crate::prove::smt::{self, Evaluation, Term, number};
+use crate::smt::{self, Evaluation, Term, number};
 use std::rc::Rc;
 use vouch_ir::{Address, BinaryOp, Expr, Op, Pc, Span, Value};
 use z3::ast::{Ast, Bool};

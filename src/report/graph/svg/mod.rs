@@ -5,7 +5,7 @@
 mod grid;
 
 use super::{Graph, Id, Node, Relation, Role};
-use crate::report::layout::inert;
+use crate::layout::inert;
 use crate::report::markup::{Element, tag};
 use grid::{Arrow, CHARACTER, Cell, Grid, HEIGHT, LONGEST, MARGIN, Point};
 use itertools::Itertools;

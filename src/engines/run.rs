@@ -1,8 +1,10 @@
 //! The answer to "what can this program do?".
 
-use super::{Exploration, Limits, explore};
+use super::explore;
+use crate::Limits;
+use crate::explore::Exploration;
 use crate::model::{Behaviour, Bound};
-use crate::{Error, prove};
+use crate::{Error, smt};
 use vouch_ir::{BinaryOp, Expr, Model, Observation, Observed, Predicate, Program, Quantifier, Value};
 
 /// A program's behaviours under one model.
@@ -85,7 +87,7 @@ impl Run {
         let value = |name: &Observed| self.names().binary_search(name).map_or(Value::ZERO, |index| state[index]);
         match predicate.eval(value) {
             Value::Int(truth) => truth != 0,
-            Value::Undef => prove::satisfiable(&predicate.expr, &predicate.names.iter().map(value).collect::<Vec<_>>()),
+            Value::Undef => smt::satisfiable(&predicate.expr, &predicate.names.iter().map(value).collect::<Vec<_>>()),
         }
     }
 }

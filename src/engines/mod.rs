@@ -1,0 +1,49 @@
+//! Running a program under any model, of a language or of hardware.
+
+mod run;
+
+pub use run::{Run, run};
+
+use crate::explore::{self, Engine, Exploration};
+use crate::hardware::Armv8;
+use crate::model::{Behaviour, Snapshot, Step, prepare};
+use crate::{Error, Limits};
+use vouch_ir::{Model, Program};
+
+fn engine(program: &Program, model: Model, limits: &Limits) -> Result<&'static dyn Engine, Error> {
+    match model {
+        Model::Armv8 => Ok(&Armv8::PLAIN),
+        Model::Armv8s => Ok(&Armv8::STRONG),
+        _ => explore::engine(program, model, limits)
+            .ok_or_else(|| Error::Internal(format!("the model {model} has no engine"))),
+    }
+}
+
+/// The behaviours of a closed program.
+pub(crate) fn explore(program: &Program, model: Model, limits: &Limits) -> Result<Exploration, Error> {
+    let program = prepare(program, model)?;
+    engine(&program, model, limits)?.explore(&program, limits)
+}
+
+/// A short run with a behaviour that [`explore`] found, unless the limits run out first.
+pub(crate) fn trace(
+    program: &Program,
+    model: Model,
+    behaviour: &Behaviour,
+    limits: &Limits,
+) -> Result<Option<Vec<Step>>, Error> {
+    let program = prepare(program, model)?;
+    engine(&program, model, limits)?.trace(&program, behaviour, limits)
+}
+
+/// Checks by the model's plain rules that `steps` is a run with this behaviour; see [`Engine::replay`].
+pub(crate) fn replay(
+    program: &Program,
+    model: Model,
+    steps: &[Step],
+    behaviour: &Behaviour,
+    limits: &Limits,
+) -> Result<Vec<Snapshot>, Error> {
+    let (program, limits) = (prepare(program, model)?, Limits { reference: true, ..limits.clone() });
+    engine(&program, model, &limits)?.replay(&program, steps, behaviour, &limits)
+}
