@@ -24,6 +24,8 @@ AGAINST_GENMC = [("sb", 16), ("lb", 12), ("lb", 16), ("chain", 16), ("counter", 
 PROMISE_FREE_ONLY = {"fib"}
 # A run shorter than this is repeated, and the fastest counts.
 REPEAT_BELOW_SECONDS = 1.0
+# A child's peak memory counts from this script's size, so the script keeps only so much of an output.
+KEPT_OUTPUT = 1 << 20
 
 
 class Measured(NamedTuple):
@@ -52,7 +54,7 @@ class Bench:
             timer.cancel()
             child.returncode = 0
             output.seek(0)
-            return Measured(seconds, usage.ru_maxrss / 1024, output.read(), seconds >= self.timeout)
+            return Measured(seconds, usage.ru_maxrss / 1024, output.read(KEPT_OUTPUT), seconds >= self.timeout)
 
     def measure(self, *command: str | Path) -> Measured:
         words = [str(word) for word in command]

@@ -1,6 +1,6 @@
 //! Corners of the rules that the cases do not reach. The answers are model-labelled, from the rules.
 
-use vouch::{Limits, Model, Program, Run, run};
+use vouch::{Bound, Limits, Model, Program, Run, run};
 
 fn explore(model: Model, text: &str) -> Run {
     run(&text.parse::<Program>().unwrap(), model, &Limits::default()).unwrap()
@@ -55,17 +55,30 @@ fn a_stranded_promise_can_still_lead_to_undefined_behaviour() {
     assert!(!explore(Model::Pf, text).is_undefined());
 }
 
+const SWAP_LOCK: &str = "do { t = lock.swap(1, acq); } while t;";
+const CAS_LOCK: &str = "do { do { t = lock.load(); } while t; t = lock.cas(0, 1, acq); } while t;";
+
+fn locked_counter(acquire: &str) -> String {
+    let thread = format!("thread {{ {acquire} v = x.load(na); x.store(v + 1, na); lock.store(0, rel); }}");
+    format!("shared lock, x; {thread} {thread} exists (x != 2);")
+}
+
 #[test]
 fn spin_locks_are_explored_completely() {
-    for acquire in [
-        "do { t = lock.swap(1, acq); } while t;",
-        "do { do { t = lock.load(); } while t; t = lock.cas(0, 1, acq); } while t;",
-    ] {
-        let thread = format!("thread {{ {acquire} v = x.load(na); x.store(v + 1, na); lock.store(0, rel); }}");
-        for model in [Model::Sc, Model::Pf, Model::Ps2, Model::Vrc11, Model::Psir, Model::Rc11] {
-            assert!(!allows(model, &format!("shared lock, x; {thread} {thread} exists (x != 2);")), "{model}");
-        }
+    for model in [Model::Sc, Model::Pf, Model::Vrc11, Model::Psir, Model::Rc11] {
+        assert!(!allows(model, &locked_counter(SWAP_LOCK)), "{model}");
+        assert!(!allows(model, &locked_counter(CAS_LOCK)), "{model}");
     }
+    assert!(!allows(Model::Ps2, &locked_counter(CAS_LOCK)));
+}
+
+/// Each round writes, and any number of those writes can be promised, so the states are endlessly many.
+#[test]
+fn a_spin_on_swap_meets_the_bound_under_ps2() {
+    let mut limits = Limits::default();
+    limits.unroll = Some(2);
+    let found = run(&locked_counter(SWAP_LOCK).parse().unwrap(), Model::Ps2, &limits).unwrap();
+    assert_eq!((found.bounds().collect(), found.exists()), (vec![&Bound::Unroll(2)], Some(false)));
 }
 
 #[test]
