@@ -4,9 +4,9 @@
 //! finds a fault: no input may crash a reader, and whatever is read must print and parse back to itself.
 
 use crate::front::foreign::{self, Comparison, Reading};
-use crate::hardware::{self, Mapping};
+use crate::hardware::Mapping;
 use crate::report::{finding::Finding, html};
-use crate::{Error, Limits, Program, Source, Witness};
+use crate::{Error, Limits, Program, Source, Witness, engines};
 use std::time::Duration;
 use vouch_ir::Document;
 
@@ -30,7 +30,7 @@ pub fn litmus_c(bytes: &[u8]) -> bool {
 
 /// An AArch64 or x86 litmus test, which is also run for a moment.
 pub fn litmus_assembly(bytes: &[u8]) -> bool {
-    accepts("input.litmus", bytes, |source| hardware::run_litmus(source, None, &brief()).map(drop))
+    accepts("input.litmus", bytes, |source| engines::run_litmus(source, None, &brief()).map(drop))
 }
 
 /// An LLVM module. Its first function and its last are also translated, as a source and a target.

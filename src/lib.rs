@@ -29,6 +29,8 @@
 //! ```
 
 mod analysis;
+mod audit;
+mod bound;
 #[doc(hidden)]
 pub mod cli;
 pub mod emit;
@@ -50,14 +52,20 @@ mod refine;
 mod report;
 mod shrink;
 mod smt;
+mod verdict;
 
+pub use bound::Bound;
 pub use engines::{Run, run};
 pub use error::Error;
 pub use front::Source;
 pub use limits::Limits;
-pub use model::{Behaviour, Bound};
+pub use model::Behaviour;
 pub use options::Options;
-pub use refine::{Judgement, Verdict, Witness, check};
+pub use refine::{Judgement, Witness, check};
+pub use verdict::Verdict;
 pub use vouch_ir as ir;
 pub use vouch_ir::{Model, Pair, Program};
 pub use vouch_passes as passes;
+
+use bound::Bounds;
+use options::Models;

@@ -1,6 +1,6 @@
 //! How far a search may go.
 
-use crate::model::Bound;
+use crate::Bound;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 

@@ -1,12 +1,15 @@
-//! When a programmer may stop caring about the model: DRF guarantees, robustness, and repairs.
+//! What `vouch analyze` says of one program: its [`ranges`], and when a programmer may stop caring about the model.
 //!
-//! Everything here is decided by exploring programs, so it holds for whatever engine a model has.
+//! DRF guarantees, robustness and repairs are decided by exploring programs, so they hold for whatever engine a model has.
 
 mod guarantees;
 mod locks;
 mod races;
+mod ranges;
 mod repair;
 mod robustness;
+
+pub(crate) use ranges::analyse;
 
 use crate::layout::{self, inert};
 use crate::{Error, Limits};

@@ -5,8 +5,8 @@
 //! reachable states of the program. A thread may also stop wherever it might not get to its end.
 
 use crate::engines::explore;
-use crate::explore::{Behaviour, Bounds, Limits};
-use crate::{Error, Model};
+use crate::model::Behaviour;
+use crate::{Bounds, Error, Limits, Model};
 use itertools::Itertools;
 use std::collections::BTreeSet;
 use vouch_ir::{Expr, Fence, Inst, Loc, Observation, Observed, Op, Pc, Program, Reg, Value};

@@ -6,10 +6,9 @@
 
 use super::Place;
 use super::robustness::Standard;
-use crate::explore::Bounds;
 use crate::layout::inert;
 use crate::refine::closed::Comparison;
-use crate::{Error, Model};
+use crate::{Bounds, Error, Model};
 use serde::Serialize;
 use std::fmt;
 use vouch_ir::{Fence, Inst, Op, Ordering, Pc, Program};

@@ -2,10 +2,11 @@
 
 use super::repair::{self, Repair};
 use crate::engines::explore;
-use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits};
+use crate::explore::Exploration;
 use crate::layout::inert;
+use crate::model::Behaviour;
 use crate::refine::closed::{Comparison, compare};
-use crate::{Error, Model, Program};
+use crate::{Bound, Bounds, Error, Limits, Model, Program};
 use itertools::Itertools;
 use serde::Serialize;
 use std::fmt;

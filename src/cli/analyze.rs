@@ -1,9 +1,9 @@
 //! `vouch analyze`
 
 use super::{Exit, console, flags, inputs};
-use crate::analysis::Assurances;
+use crate::analysis::{Assurances, analyse};
 use crate::layout;
-use crate::prove::global::analyse;
+
 use crate::report::json;
 use crate::{Options, Source};
 use serde::Serialize;

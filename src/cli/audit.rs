@@ -1,8 +1,8 @@
 //! `vouch audit`
 
 use super::{Exit, batch, console, flags, inputs, reports::Reports};
+use crate::audit::{self, Audit, Minimisation, Subject};
 use crate::hardware::Mapping;
-use crate::hardware::audit::{self, Audit, Minimisation, Subject};
 use crate::report::finding::Finding;
 use crate::report::json::{Line, VERSION};
 use crate::{Error, Source};

@@ -4,7 +4,7 @@ use super::{Exit, batch, console, flags, inputs};
 use crate::front::Format;
 use crate::layout;
 use crate::report::{herd, json, outcomes};
-use crate::{Error, Run, Source, hardware};
+use crate::{Error, Run, Source, engines};
 use std::path::{Path, PathBuf};
 use vouch_ir::Model;
 
@@ -78,7 +78,7 @@ impl Args {
 
     fn under(&self, source: &Source, model: Option<Model>) -> Result<Run, Error> {
         if source.format() == Format::AssemblyLitmus {
-            return hardware::run_litmus(source, model, &self.search.limits());
+            return engines::run_litmus(source, model, &self.search.limits());
         }
         let program = source.program()?;
         let model = model.unwrap_or_else(|| Model::default_for([&program]));

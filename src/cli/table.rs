@@ -22,7 +22,7 @@ pub(super) struct Args {
     model: Model,
     /// Print one of the two tables
     #[arg(long, value_name = "TABLE")]
-    only: Option<Transformation>,
+    only: Option<Table>,
     /// Print one JSON object for each entry
     #[arg(long)]
     json: bool,
@@ -30,11 +30,24 @@ pub(super) struct Args {
     search: flags::Search,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Table {
+    /// Exchange two operations on different locations
+    Swap,
+    /// Make one operation of two on the same location
+    Merge,
+}
+
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
         let operations = Operation::all(self.model);
         let mut exit = Exit::Success;
-        for table in self.only.map_or(vec![Transformation::Swap, Transformation::Merge], |only| vec![only]) {
+        let tables = match self.only {
+            Some(Table::Swap) => &[Transformation::Swap][..],
+            Some(Table::Merge) => &[Transformation::Merge],
+            None => &[Transformation::Swap, Transformation::Merge],
+        };
+        for &table in tables {
             self.print(&self.heading(table, &operations))?;
             for &first in &operations {
                 let verdicts: Vec<_> =

@@ -2,12 +2,12 @@
 
 use super::{Format, Mapping, driver, emit};
 use crate::hardware::{Architecture, describe};
-use crate::layout;
+
 use crate::{Behaviour, Error, Limits, Run, files};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
-use std::{fmt, fs, path::Path, time::Duration};
+use std::{fs, path::Path, time::Duration};
 use vouch_ir::{Model, Observed, Program, Value};
 use wait_timeout::ChildExt;
 
@@ -137,21 +137,5 @@ fn execute(command: &[String], folder: &Path, limits: &Limits) -> Result<String,
             }
             (None, None) => {}
         }
-    }
-}
-
-impl fmt::Display for Histogram {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let width = self.runs.to_string().len().max("runs".len());
-        let heading = vec![format!("{:>width$}", "runs"), "outcome".into(), format!("under {}", self.model)];
-        let rows = self.outcomes.iter().map(|Bar { count, outcome, allowed }| {
-            let standing = match allowed {
-                Some(true) => "allowed".into(),
-                Some(false) => layout::paint(layout::STRONG, "FORBIDDEN"),
-                None => "not found, but the model's search was not complete".into(),
-            };
-            vec![format!("{count:>width$}"), outcome.clone(), standing]
-        });
-        f.write_str(&layout::table(&[heading].into_iter().chain(rows).collect::<Vec<_>>()))
     }
 }

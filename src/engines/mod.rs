@@ -1,7 +1,9 @@
 //! Running a program under any model, of a language or of hardware.
 
+mod litmus;
 mod run;
 
+pub(crate) use litmus::run_litmus;
 pub use run::{Run, run};
 
 use crate::explore::{self, Engine, Exploration};

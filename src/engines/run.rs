@@ -1,10 +1,9 @@
 //! The answer to "what can this program do?".
 
 use super::explore;
-use crate::Limits;
 use crate::explore::Exploration;
-use crate::model::{Behaviour, Bound};
-use crate::{Error, smt};
+use crate::model::Behaviour;
+use crate::{Bound, Error, Limits, smt};
 use vouch_ir::{BinaryOp, Expr, Model, Observation, Observed, Predicate, Program, Quantifier, Value};
 
 /// A program's behaviours under one model.

@@ -4,9 +4,9 @@
 //! thread's own flushes do not change what it reads. So only loads, RMWs and flushes on a location that
 //! another thread may still use, in its code or in its buffer, have to be interleaved.
 
-use super::Limits;
 use super::engine::Machines;
 use super::future::{Future, May, Promises, Use};
+use crate::Limits;
 use crate::model::buffers::{Buffers, Sparc, State};
 use crate::model::local::{Action, Code};
 use crate::model::{Machine, Successors};
@@ -74,57 +74,5 @@ impl Machine for Reduced<'_> {
             Some(thread) => self.rules.thread_steps(state, thread, out),
             None => self.rules.expand(state, out),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::hardware::{run_litmus, x86_program};
-    use crate::{Limits, Model, Source, run};
-    use itertools::Itertools;
-
-    /// The write buffers and the axioms of x86 are separate definitions of TSO.
-    fn assert_agrees_with_the_axioms(test: &Source) {
-        let axioms = run_litmus(test, Some(Model::Tso), &Limits::default()).unwrap();
-        let buffers = run(&x86_program(test).unwrap(), Model::Tso, &Limits::default()).unwrap();
-        assert!(axioms.is_complete() && buffers.is_complete(), "{}", test.text());
-        assert_eq!((axioms.names(), axioms.behaviours()), (buffers.names(), buffers.behaviours()), "{}", test.text());
-    }
-
-    #[test]
-    fn tso_is_x86_on_generated_tests() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..200 {
-            let threads = 0..random.usize(2..=3);
-            let mut text =
-                format!("X86 generated\n{{ }}\n{} ;\n", threads.clone().map(|n| format!("P{n}")).join(" | "));
-            let mut observed = Vec::new();
-            for register in ["EAX", "EBX", "ECX"] {
-                let instruction = |thread: usize| {
-                    let location = ["x", "y"][random.usize(..2)];
-                    observed.push(format!("{thread}:{register}"));
-                    match random.u8(..10) {
-                        0 => "MFENCE".to_owned(),
-                        1 => format!("XCHG [{location}],{register}"),
-                        2..6 => format!("MOV [{location}],${}", observed.len()),
-                        _ => format!("MOV {register},[{location}]"),
-                    }
-                };
-                text += &format!("{} ;\n", threads.clone().map(instruction).join(" | "));
-            }
-            text += &format!("locations [{};]\nexists (x=1 /\\ y=1)\n", observed.join("; "));
-            assert_agrees_with_the_axioms(&Source::new("generated.litmus", &text));
-        }
-    }
-
-    /// herd's tests are not ours to ship, so this has them only where they are kept beside the repository.
-    #[test]
-    fn tso_is_x86_on_the_corpus_if_it_is_there() {
-        let folder = std::env::var("VOUCH_X86_CORPUS")
-            .unwrap_or(concat!(env!("CARGO_MANIFEST_DIR"), "/../shared/corpus/x86").into());
-        let paths = std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
-        let tests = paths.filter(|path| path.extension().is_some_and(|extension| extension == "litmus")).collect_vec();
-        tests.iter().for_each(|path| assert_agrees_with_the_axioms(&Source::read(path).unwrap()));
-        println!("{} tests agree", tests.len());
     }
 }

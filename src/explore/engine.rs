@@ -1,8 +1,8 @@
 //! What every model offers, and how an operational one gets it from its machines.
 
-use super::{Exploration, Limits, path, replay, search};
-use crate::Error;
-use crate::model::{Behaviour, Bits, Bound, Machine, Snapshot, Step};
+use super::{Exploration, path, replay, search};
+use crate::model::{Behaviour, Bits, Machine, Snapshot, Step};
+use crate::{Bound, Error, Limits};
 use vouch_ir::Program;
 
 /// One model's way of finding and checking runs. Programs are closed, and have been validated.

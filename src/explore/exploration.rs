@@ -1,6 +1,7 @@
 //! The set of behaviours that a search found.
 
-use crate::model::{Behaviour, Bound, Bounds, Fault};
+use crate::model::{Behaviour, Fault};
+use crate::{Bound, Bounds};
 use rayon::slice::ParallelSliceMut;
 use std::collections::BTreeMap;
 use vouch_ir::Value;

@@ -18,11 +18,10 @@ mod sc;
 mod search;
 mod speculation;
 
-pub(crate) use crate::Limits;
-pub(crate) use crate::model::{Behaviour, Bound, Bounds, Event, Fault, Origin, Placement, Snapshot, Step};
 pub(crate) use engine::Engine;
 pub(crate) use exploration::Exploration;
 
+use crate::Limits;
 use crate::model::{buffers::Sparc, pomset::Variant as Pwt, promising::Variant};
 use vouch_ir::{Model, Program};
 

@@ -1,8 +1,8 @@
 //! Finding a run that has a given behaviour, with as few promises and rounds of loops as possible.
 
-use super::Limits;
 use super::engine::Overflow;
 use super::fingerprint::fingerprint;
+use crate::Limits;
 use crate::model::{Behaviour, Machine, Step, Successors};
 use rustc_hash::FxHashSet;
 use std::collections::BTreeMap;

@@ -7,10 +7,10 @@
 //! Cutting those events out of any graph leaves a consistent one with the same outcome and no fewer
 //! races, so spin loops are finite.
 
-use super::Limits;
 use super::engine::Machines;
 use super::fingerprint::{Fingerprint, fingerprint};
 use super::future::{Future, May, Promises, Use};
+use crate::Limits;
 use crate::model::local::{Action, Code};
 use crate::model::rc11::{Rc11, State};
 use crate::model::{Machine, Successors};

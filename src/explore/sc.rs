@@ -1,9 +1,9 @@
 //! Sequential consistency, with one reduction: an action that commutes with all that the other threads
 //! may still do is taken alone.
 
-use super::Limits;
 use super::engine::Machines;
 use super::future::{Future, May, Promises, Use};
+use crate::Limits;
 use crate::model::local::{Action, Code};
 use crate::model::sc::{Sc, State};
 use crate::model::{Machine, Successors};

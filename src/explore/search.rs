@@ -4,10 +4,11 @@
 //! fewer. So a loop that comes back to known states ends by itself, a bound on loops cuts at the same
 //! states whatever the order of the visits, and the result does not depend on the number of threads.
 
+use super::Exploration;
 use super::engine::Overflow;
 use super::fingerprint::{Fingerprint, Table, lock, weigh};
-use super::{Exploration, Limits};
-use crate::model::{Behaviour, Bound, Bounds, Fault, Machine, Successors};
+use crate::model::{Behaviour, Fault, Machine, Successors};
+use crate::{Bound, Bounds, Limits};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Mutex;

@@ -45,9 +45,7 @@ pub struct Optimisation {
 impl Optimisation {
     /// The verdict on the whole chain, which is that on its weakest step.
     pub fn verdict(&self) -> Verdict {
-        let occurs =
-            |verdict: &Verdict| self.steps.iter().flat_map(|step| &step.judgement).any(|j| j.verdict() == *verdict);
-        [Verdict::Refuted, Verdict::Unknown, Verdict::Bounded].into_iter().find(occurs).unwrap_or(Verdict::Certified)
+        Verdict::weakest(self.steps.iter().flat_map(|step| &step.judgement).map(Judgement::verdict))
     }
 
     /// The optimised program, if every step is certified or, with `allow_bounded`, bounded.

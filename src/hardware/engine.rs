@@ -6,8 +6,9 @@ use super::compile::{Reader, compile};
 use super::execution::{Event, Execution};
 use super::model::{Kind, Rules};
 use super::search::{self, Unfinished};
-use crate::Error;
-use crate::explore::{self, Behaviour, Bound, Engine, Exploration, Limits, Origin, Placement, Snapshot, Step};
+use crate::explore::{Engine, Exploration};
+use crate::model::{self, Behaviour, Origin, Placement, Snapshot, Step};
+use crate::{Bound, Error, Limits};
 use vouch_ir::{Diagnostic, Program};
 
 /// Armv8, running a program as a fixed mapping compiles it.
@@ -66,11 +67,11 @@ fn steps(code: &Code, execution: &Execution) -> Vec<Step> {
     let step = |event: &Event| {
         let (location, value) = (event.location.clone().unwrap_or_default(), event.value.into());
         let what = match event.kind {
-            Kind::Read => explore::Event::Read { location, value, from: origin(event.reads_from) },
+            Kind::Read => model::Event::Read { location, value, from: origin(event.reads_from) },
             Kind::Write => {
-                explore::Event::Write { location, value, placement: Placement::After(origin(previous(event))) }
+                model::Event::Write { location, value, placement: Placement::After(origin(previous(event))) }
             }
-            Kind::Print => explore::Event::Print { value },
+            Kind::Print => model::Event::Print { value },
         };
         let source = code.threads[event.thread].lines[event.pc].source.map(|pc| pc.0);
         Step {

@@ -1,21 +1,18 @@
-//! Instruction sets, their memory models, mappings and the audit.
+//! Instruction sets, their memory models, and mappings.
 //!
 //! Litmus files are read into one [machine language](code), and programs are [compiled](compile) to
-//! it by a [`Mapping`]. The [`search`] finds that code's executions under a [`model`], and the
-//! [`audit`] compares their behaviours with the source's.
+//! it by a [`Mapping`]. The [`search`] finds that code's executions under a [`model`].
 
 mod assembler;
-pub(crate) mod audit;
-mod code;
-mod compile;
+pub(crate) mod code;
+pub(crate) mod compile;
 mod engine;
-mod execution;
-mod listing;
-mod litmus;
+pub(crate) mod execution;
+pub(crate) mod listing;
+pub(crate) mod litmus;
 mod mapping;
 mod model;
-mod run;
-mod search;
+pub(crate) mod search;
 
 pub use code::Architecture;
 pub(crate) use code::{Acquire, Barrier, Release};
@@ -24,7 +21,5 @@ pub(crate) use engine::Armv8;
 pub(crate) use execution::describe;
 pub(crate) use listing::litmus_file;
 pub use mapping::Mapping;
-pub(crate) use mapping::{Access, Guard, Operation, Row};
-pub(crate) use run::run_litmus;
-#[cfg(test)]
-pub(crate) use run::x86_program;
+pub(crate) use mapping::{Access, Guard, Operation, Row, overstates_sc};
+pub(crate) use model::{Kind, Rules};

@@ -1,6 +1,7 @@
 //! A model as a transition system, which is all that the searches and the replay know of it.
 
-use super::{Behaviour, Bound, Bounds, Fault, Snapshot, Step};
+use super::{Behaviour, Fault, Snapshot, Step};
+use crate::{Bound, Bounds};
 use std::hash::Hash;
 use vouch_ir::Value;
 

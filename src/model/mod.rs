@@ -2,7 +2,7 @@
 
 mod behaviour;
 mod bits;
-mod bound;
+
 pub(crate) mod buffers;
 mod freeze;
 pub(crate) mod local;
@@ -18,8 +18,7 @@ mod trace;
 pub use behaviour::Behaviour;
 pub(crate) use behaviour::Fault;
 pub(crate) use bits::Bits;
-pub use bound::Bound;
-pub(crate) use bound::Bounds;
+
 pub(crate) use machine::{Machine, Successors};
 pub(crate) use prepare::{caveat, prepare};
 pub(crate) use trace::{Entry, Event, Origin, Placement, PromisedView, Snapshot, Stamp, Step};

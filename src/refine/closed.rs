@@ -1,9 +1,10 @@
 //! Judging a pair of closed programs by exploring both.
 
-use super::{Judgement, Method, Models, Verdict, Witness};
-use crate::Error;
+use super::{Judgement, Method, Witness};
 use crate::engines::explore;
-use crate::explore::{Behaviour, Bound, Bounds, Exploration, Limits};
+use crate::explore::Exploration;
+use crate::model::Behaviour;
+use crate::{Bound, Bounds, Error, Limits, Models, Verdict};
 use vouch_ir::Pair;
 
 /// How many of a target's states are explored before the first comparison.

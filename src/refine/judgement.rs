@@ -1,36 +1,10 @@
 //! Verdicts, and what comes with them.
 
-use super::{Models, Witness};
-use crate::Source;
-use crate::explore::{Bound, Bounds, Fault};
-use serde::{Deserialize, Serialize};
-use std::fmt;
+use super::Witness;
+use crate::model::Fault;
+use crate::{Bound, Bounds, Models, Source, Verdict};
+use serde::Serialize;
 use vouch_ir::Model;
-
-/// The answer to "is every behaviour of the target one of the source?".
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Verdict {
-    /// Proved: exploration hit no bound, or a theorem's side conditions hold.
-    Certified,
-    /// The target has a run that the completely explored source cannot match.
-    Refuted,
-    /// Nothing is wrong within the bounds that the judgement names.
-    Bounded,
-    /// Out of time or memory, a suspect run whose source side hit a bound, or an unsupported construct.
-    Unknown,
-}
-
-impl fmt::Display for Verdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Certified => "certified",
-            Self::Refuted => "refuted",
-            Self::Bounded => "bounded",
-            Self::Unknown => "unknown",
-        })
-    }
-}
 
 /// How a verdict was reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -6,12 +6,11 @@ pub(crate) mod functions;
 mod judgement;
 mod witness;
 
-pub(crate) use crate::options::{Models, Options};
+pub use judgement::Judgement;
 pub(crate) use judgement::Method;
-pub use judgement::{Judgement, Verdict};
 pub use witness::Witness;
 
-use crate::{Error, model, prove};
+use crate::{Error, Models, Options, Verdict, model, prove};
 use vouch_ir::{Model, Pair};
 
 /// Decides whether every behaviour of the target is one of the source; for fragments, in every context.

@@ -4,11 +4,11 @@
 //! So the run that was found, the one that is shown and the one that is replayed later are the same.
 
 use super::closed::{Comparison, compare};
-use super::{Judgement, Method, Models};
-use crate::engines;
-use crate::explore::{Behaviour, Bounds, Exploration, Snapshot, Step};
+use super::{Judgement, Method};
+use crate::explore::Exploration;
 use crate::front::Format;
-use crate::{Error, Limits, Source, model};
+use crate::model::{Behaviour, Snapshot, Step};
+use crate::{Bounds, Error, Limits, Models, Source, engines, model};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::collections::BTreeMap;
 use std::time::Duration;

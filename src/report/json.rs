@@ -1,6 +1,6 @@
 //! Results as JSON objects. Fields may be added, and are never changed or removed.
 
-use crate::explore::Fault;
+use crate::model::Fault;
 use crate::refine::Method;
 use crate::{Behaviour, Bound, Judgement, Run, Verdict, Witness};
 use serde::{Serialize, Serializer};

@@ -5,7 +5,7 @@
 
 use super::Budget;
 use super::runs::{Runs, writes};
-use crate::model::Bound;
+use crate::Bound;
 use crate::model::local::Code;
 use crate::model::pomset::{Execution, Kind, Run};
 use itertools::Itertools;

@@ -7,8 +7,8 @@
 use super::Budget;
 use crate::model::local::Code;
 use crate::model::pomset::{Demand, Events, Execution, Formula, Preconditions, Variant, contract, events, is_acyclic};
-use crate::model::{Bound, Bounds};
 use crate::smt::{self, Answer};
+use crate::{Bound, Bounds};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 

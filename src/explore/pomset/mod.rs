@@ -10,11 +10,11 @@ mod dependencies;
 mod runs;
 mod trace;
 
-use super::{Engine, Exploration, Limits};
-use crate::Error;
+use super::{Engine, Exploration};
 use crate::model::local::Code;
 use crate::model::pomset::{End, Events, Execution, Outcome, Run, Variant};
-use crate::model::{Behaviour, Bound, Bounds, Fault, Snapshot, Step};
+use crate::model::{Behaviour, Fault, Snapshot, Step};
+use crate::{Bound, Bounds, Error, Limits};
 use candidates::{Combinations, rankings};
 use dependencies::{Judge, Justification};
 use itertools::Itertools;

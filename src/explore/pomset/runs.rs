@@ -5,7 +5,7 @@
 //! the others write, once for each write that an execution can have.
 
 use super::Budget;
-use crate::model::Bound;
+use crate::Bound;
 use crate::model::local::Code;
 use crate::model::pomset::{End, Events, Run};
 use rustc_hash::FxHashSet;

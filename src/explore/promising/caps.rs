@@ -6,9 +6,10 @@
 
 use super::solo::Solo;
 use super::walk::Walk;
+use crate::Bound;
 use crate::model::local::Code;
 use crate::model::promising::State;
-use crate::model::{Bound, Event, Origin, Placement, Stamp, Step};
+use crate::model::{Event, Origin, Placement, Stamp, Step};
 use crate::smt::{self, Answer, Term};
 use vouch_ir::{Address, Expr, Op, Pc, Value};
 use z3::ast::{Ast, Bool};

@@ -14,10 +14,10 @@ mod speculate;
 mod walk;
 
 use super::engine::Machines;
-use super::{Engine, Exploration, Limits};
-use crate::Error;
+use super::{Engine, Exploration};
 use crate::model::promising::Variant;
 use crate::model::{Behaviour, Machine, Snapshot, Step};
+use crate::{Error, Limits};
 use vouch_ir::Program;
 
 pub(super) struct Promising(pub Variant);

@@ -10,7 +10,7 @@ use super::forget::Forgetter;
 use super::schedule::Schedule;
 use super::solo::Solo;
 use super::walk::Walker;
-use crate::explore::Limits;
+use crate::Limits;
 use crate::explore::future::{Future, Promises};
 use crate::model::local::{Action, Code};
 use crate::model::promising::{Message, Move, Rules, State, Variant};

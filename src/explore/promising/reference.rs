@@ -7,7 +7,7 @@
 
 use super::solo::{Candidate, Solo};
 use super::walk::{Mode, Walker};
-use crate::explore::Limits;
+use crate::Limits;
 use crate::explore::future::{Future, Promises, Use};
 use crate::model::local::{Action, Code};
 use crate::model::promising::{Move, Rules, State, Turn, Variant};

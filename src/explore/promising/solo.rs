@@ -4,11 +4,12 @@
 
 use super::caps;
 use super::walk::{Mode, Need, Needs, Next, Place, Point, Walk, Walker};
+use crate::Bound;
 use crate::explore::fingerprint::{Table, fingerprint};
 use crate::explore::future::{MANY, May, Use};
 use crate::model::local::Action;
 use crate::model::promising::{State, Variant};
-use crate::model::{Bound, Stamp, Step, Successors};
+use crate::model::{Stamp, Step, Successors};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use vouch_ir::{Loc, Value};

@@ -5,12 +5,12 @@
 //! can really make.
 
 use super::forget::Forgetter;
-use crate::explore::Limits;
 use crate::explore::fingerprint::fingerprint;
 use crate::explore::future::{Future, May, Use};
 use crate::model::local::{Action, sampled_freeze};
 use crate::model::promising::{Gap, Move, Rules, State, Turn, Variant};
-use crate::model::{Bound, Bounds, Event, PromisedView, Stamp, Step};
+use crate::model::{Event, PromisedView, Stamp, Step};
+use crate::{Bound, Bounds, Limits};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use std::collections::BTreeMap;

@@ -13,9 +13,9 @@
 mod flow;
 mod values;
 
-use super::Limits;
 use super::engine::Machines;
 use super::future::{Future, May, Promises, Use};
+use crate::Limits;
 use crate::model::buffers::Sparc;
 use crate::model::local::{Action, Code};
 use crate::model::speculation::{Item, Postponed, Speculation, State, Window};
@@ -207,8 +207,9 @@ impl Machine for Reduced<'_> {
 #[cfg(test)]
 mod tests {
     use super::Speculative;
+    use crate::Limits;
+    use crate::explore::Engine;
     use crate::explore::buffers::WriteBuffers;
-    use crate::explore::{Engine, Limits};
     use crate::gate::{Shape, generate};
     use crate::model::buffers::Sparc;
     use vouch_ir::{Fence, Inst, Op, Ordering};

@@ -6,12 +6,11 @@
 //! starts from any value at all; the set of what is then written is *open*, unless z3 shows it to be small.
 
 use super::flow::{self, Site};
-use crate::explore::Limits;
-use crate::model::Bound;
 use crate::model::buffers::Sparc;
 use crate::model::local::Code;
 use crate::model::speculation::Predictor;
 use crate::smt::{self, Answer, Term};
+use crate::{Bound, Limits};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use vouch_ir::{Expr, Loc, Op, Pc, Reg, RegSet, Value};

@@ -4,7 +4,6 @@
 //! Results are taken in that order, whichever core found them, and a search is cut by a count of
 //! states. So unless the time runs out, the report is the same on any number of cores.
 
-mod display;
 mod report;
 mod runner;
 mod save;

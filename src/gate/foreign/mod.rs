@@ -136,17 +136,12 @@ impl Subject for Functions<'_> {
             Err(why) => return Ok(failed(FailureKind::Nonsense, why.to_string())),
         }
         let judged = self.judge(case, &output, limits)?;
-        let any = |verdict: Verdict| judged.iter().any(|function| function.judgement.verdict() == verdict);
-        Ok(if any(Verdict::Refuted) {
-            failed(FailureKind::Refuted, String::new())
-        } else if judged.iter().all(|function| function.is_unchanged) {
-            Outcome::Unchanged
-        } else if any(Verdict::Unknown) {
-            Outcome::Unknown
-        } else if any(Verdict::Bounded) {
-            Outcome::Bounded
-        } else {
-            Outcome::Certified
+        Ok(match Verdict::weakest(judged.iter().map(|function| function.judgement.verdict())) {
+            Verdict::Refuted => failed(FailureKind::Refuted, String::new()),
+            _ if judged.iter().all(|function| function.is_unchanged) => Outcome::Unchanged,
+            Verdict::Unknown => Outcome::Unknown,
+            Verdict::Bounded => Outcome::Bounded,
+            Verdict::Certified => Outcome::Certified,
         })
     }
 

@@ -7,7 +7,8 @@ pub(super) mod axioms;
 mod local;
 mod set;
 
-pub(super) use local::{Access, Flow, History, Kind, Placed};
+pub(crate) use local::Kind;
+pub(super) use local::{Access, Flow, History, Placed};
 pub(super) use set::Set;
 
 use vouch_ir::Model;

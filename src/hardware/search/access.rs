@@ -6,7 +6,7 @@
 use super::state::{Issued, Tracked};
 use super::terms::{Datum, Term};
 use super::thread::{Halt, Runner};
-use crate::explore::Bound;
+use crate::Bound;
 use crate::hardware::code::{Acquire, Instruction, Integer, Release, Target};
 use crate::hardware::model::{Access, Flow, Kind, Rules, Set};
 use vouch_ir::{BinaryOp, Expr, Reg, RmwOp};

@@ -6,10 +6,10 @@
 use super::graph::{Graph, Link};
 use super::loops::{Survey, Visit};
 use super::terms::{Contradiction, Datum, Terms};
-use crate::explore::{Behaviour, Fault};
 use crate::hardware::code::{Code, Holder, Integer, Probe, Routine};
 use crate::hardware::execution::{Event, Execution};
 use crate::hardware::model::{Flow, History, Kind, Placed, Set};
+use crate::model::{Behaviour, Fault};
 use itertools::Itertools;
 use std::rc::Rc;
 use vouch_ir::{Observed, Pc, Value};

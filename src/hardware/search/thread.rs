@@ -8,7 +8,7 @@ use super::graph::Graph;
 use super::loops::{Round, Survey};
 use super::state::{Core, Hazard, Issued, State, Status, Threads, Tracked};
 use super::terms::{Datum, Term, Terms};
-use crate::explore::Bound;
+use crate::Bound;
 use crate::hardware::code::{Code, Instruction};
 use crate::hardware::model::{Rules, Set};
 use std::rc::Rc;

@@ -1,7 +1,8 @@
 //! What the threads' own states show: final states, undefined behaviour, and the steps of a trace.
 
 use super::{Action, Code, Locals, Output};
-use crate::model::{Behaviour, Bound, Event, Fault, Step, Successors};
+use crate::Bound;
+use crate::model::{Behaviour, Event, Fault, Step, Successors};
 use vouch_ir::{Loc, Value};
 
 impl Code<'_> {

@@ -11,7 +11,7 @@
 
 use super::symbolic::{Formula, Symbol};
 use super::{Events, Label, Run, Variant, events};
-use crate::model::Bound;
+use crate::Bound;
 use crate::model::local::Code;
 use vouch_ir::{Address, Expr, Loc, Op, Pc, Value};
 

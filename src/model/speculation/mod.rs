@@ -11,7 +11,8 @@ pub(crate) use window::{Access, Item, Postponed, Window};
 
 use super::buffers::{Barriers, Cell, Reading, Sparc, Store, unread_steps};
 use super::local::{Action, Code, Locals};
-use super::{Bound, Event, Machine, Snapshot, Stamp, Step, Successors};
+use super::{Event, Machine, Snapshot, Stamp, Step, Successors};
+use crate::Bound;
 use itertools::Itertools;
 use vouch_ir::{Loc, Op, Pc, Value};
 

@@ -6,7 +6,6 @@
 //! 6.2, and the thread-local rules of section 6.1). The passes supply the promoted program and the
 //! invariant, as hints: z3 checks both.
 
-mod analysis;
 mod invariant;
 mod oracle;
 mod promotion;
@@ -26,7 +25,6 @@ use std::collections::BTreeSet;
 use vouch_ir::{Diagnostic, Expr, Fence, Loc, Model, Op, Pair, Program, Value, Variable};
 use vouch_passes::analysis::Ranges;
 
-pub(crate) use analysis::analyse;
 pub(crate) use simulation::Arm;
 pub(crate) use threadwise::derive_threadwise;
 

@@ -23,8 +23,7 @@ mod theory;
 
 pub(crate) use sample::{Cell, Sample};
 
-use crate::options::{Models, Options};
-use crate::{Error, Limits};
+use crate::{Error, Limits, Models, Options};
 use logic::Oracle;
 use rule::{Derivation, Rule};
 use std::time::Duration;

@@ -1,6 +1,6 @@
 //! The theorems that a derivation may name, and where each was published.
 
-use crate::options::Models;
+use crate::Models;
 use itertools::Itertools;
 use vouch_ir::Model;
 

@@ -2,8 +2,8 @@
 
 use super::context::Context;
 use super::search::Finding;
-use crate::explore::{Bound, Bounds};
 use crate::refine::closed::Comparison;
+use crate::{Bound, Bounds};
 
 #[derive(Default)]
 pub(super) struct Coverage {

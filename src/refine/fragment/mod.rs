@@ -17,10 +17,9 @@ mod trial;
 
 pub(crate) use search::Effort;
 
-use super::{Judgement, Method, Models, Options};
-use crate::explore::Bound;
+use super::{Judgement, Method};
 use crate::prove::local::{self, Outcome};
-use crate::{Error, model};
+use crate::{Bound, Error, Models, Options, model};
 use context::Context;
 use search::Finding;
 use vouch_ir::{Pair, Var};

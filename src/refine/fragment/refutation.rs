@@ -4,11 +4,10 @@
 
 use super::context::{Action, Context, Step};
 use super::trial::Trial;
-use crate::Error;
-use crate::explore::Limits;
 use crate::refine::closed;
-use crate::refine::{Judgement, Method, Models};
+use crate::refine::{Judgement, Method};
 use crate::shrink::shrink;
+use crate::{Error, Limits, Models};
 use vouch_ir::{Fence, Observation, Observed, Ordering, Pair};
 
 /// The refutation by `context`, or by a simpler one.

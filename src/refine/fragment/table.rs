@@ -58,12 +58,12 @@ impl fmt::Display for Operation {
 }
 
 /// What is done to two operations that follow each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Transformation {
-    /// Exchange two operations on different locations
+    /// Exchange two operations on different locations.
     Swap,
-    /// Make one operation of two on the same location
+    /// Make one operation of two on the same location.
     Merge,
 }
 

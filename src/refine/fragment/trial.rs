@@ -1,10 +1,10 @@
 //! Comparing the two sides of a closed pair within a small budget, and with no witness.
 
-use crate::Error;
 use crate::engines::explore;
-use crate::explore::{Behaviour, Exploration, Limits};
-use crate::refine::Models;
+use crate::explore::Exploration;
+use crate::model::Behaviour;
 use crate::refine::closed::{Comparison, compare};
+use crate::{Error, Limits, Models};
 use vouch_ir::{Model, Pair};
 
 /// The most states on one side in a quick trial, and in a thorough one.

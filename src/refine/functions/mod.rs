@@ -3,10 +3,9 @@
 mod trial;
 
 use super::fragment::Effort;
-use super::{Judgement, Method, Models, Options};
-use crate::explore::Bound;
+use super::{Judgement, Method};
 use crate::front::foreign::{self, Comparison, Definition, Refusal};
-use crate::{Error, Source};
+use crate::{Bound, Error, Models, Options, Source};
 use std::collections::HashMap;
 use trial::Trial;
 use vouch_ir::{Diagnostic, Model, Span};

@@ -5,11 +5,10 @@
 //! and nothing casts doubt on that.
 
 use super::Failure;
-use crate::explore::{Bound, Bounds};
 use crate::front::foreign::{Aliasing, Comparison, Reading, Translation};
-use crate::model;
 use crate::refine::fragment::{self, Effort};
-use crate::refine::{Judgement, Method, Models, Options, Verdict};
+use crate::refine::{Judgement, Method};
+use crate::{Bound, Bounds, Models, Options, Verdict, model};
 use itertools::Itertools;
 use vouch_ir::{Model, Ordering, Pair};
 
@@ -133,7 +132,7 @@ impl<'a> Trial<'a> {
         parts.iter().for_each(|part| bounds.merge(&part.bounds));
         let notes = parts.iter().flat_map(|part| part.notes.clone()).unique().collect();
         let derivation = parts.iter().flat_map(|part| part.derivation.clone()).collect();
-        let weakness = |part: &Judgement| (part.verdict() == Verdict::Unknown, part.verdict() == Verdict::Bounded);
+        let weakness = |part: &Judgement| part.verdict().weakness();
         let mut whole =
             parts.into_iter().max_by_key(weakness).unwrap_or_else(|| Judgement::proved(self.models, Vec::new()));
         (whole.bounds, whole.notes) = (bounds, notes);

@@ -4,10 +4,9 @@ mod campaign;
 mod excerpt;
 
 use super::terminal;
+use crate::audit::Audit;
 use crate::gate::Optimisation;
-use crate::hardware::audit::Audit;
-use crate::layout;
-use crate::{Error, Judgement, Verdict, Witness};
+use crate::{Error, Judgement, Verdict, Witness, layout};
 use itertools::Itertools;
 use std::fmt;
 use vouch_ir::{Pair, Program, Span};

@@ -1,7 +1,7 @@
 //! The graph of the hardware's execution that refutes a mapping. Events are named as in the terminal.
 
 use super::{Graph, Id, Node, Relation, Role};
-use crate::hardware::audit::Audit;
+use crate::audit::Audit;
 use itertools::Itertools;
 
 pub(super) fn graph(audit: &Audit) -> Option<Graph> {

@@ -2,7 +2,7 @@
 
 use super::super::markup::{Element, tag};
 use super::{cell, code_cell, part, table};
-use crate::hardware::audit::Audit;
+use crate::audit::Audit;
 use itertools::Itertools;
 
 pub(super) fn parts(audit: &Audit, picture: Element) -> Vec<Element> {

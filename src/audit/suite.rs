@@ -5,8 +5,7 @@
 //! every form of access and every fence. The rest test what needs a third access or a third thread.
 
 use super::{Audit, Subject, Tally, verdict};
-use crate::hardware::Mapping;
-use crate::hardware::mapping::overstates_sc;
+use crate::hardware::{Mapping, overstates_sc};
 use crate::{Error, Limits, Verdict};
 use itertools::{Itertools, iproduct};
 use rayon::prelude::*;

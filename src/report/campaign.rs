@@ -1,6 +1,6 @@
 //! A campaign's report for people to read.
 
-use super::{Conclusion, Failure, FailureKind, Report, Shard, Tally};
+use crate::gate::{Conclusion, Failure, FailureKind, Report, Shard, Tally};
 use crate::layout::inert;
 use itertools::Itertools;
 use std::fmt::{self, Display, Formatter};

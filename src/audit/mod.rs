@@ -5,21 +5,19 @@
 
 mod minimise;
 mod refutation;
-mod report;
+
 mod suite;
 
-pub(crate) use minimise::{Minimisation, Trial, minimise};
+pub(crate) use minimise::{Finding, Minimisation, Trial, minimise};
+pub(crate) use refutation::{Involved, Located, Refutation, SideBySide};
 pub(crate) use suite::{suite, suite_program};
 
-use super::compile::{Compiled, Reader, compile};
-use super::model::Rules;
-use super::search::{self, Unfinished};
-use super::{Architecture, Mapping, describe};
-use crate::engines;
-use crate::explore::{Bound, Bounds, Exploration, Limits};
+use crate::explore::Exploration;
+use crate::hardware::compile::{Compiled, Reader, compile};
+use crate::hardware::search::{self, Unfinished};
+use crate::hardware::{Architecture, Mapping, Rules, describe};
 use crate::refine::closed::{Comparison, compare};
-use crate::{Error, Verdict, model};
-use refutation::Refutation;
+use crate::{Bound, Bounds, Error, Limits, Verdict, engines, model};
 use serde::Serialize;
 use vouch_ir::{Diagnostic, Model, Program, Span};
 

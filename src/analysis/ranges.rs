@@ -1,7 +1,7 @@
 //! What is known of a program's locations without running it: their ranges, and who uses them.
 
-use super::{Attempt, check_invariant};
 use crate::layout;
+use crate::prove::global::{Attempt, check_invariant};
 use crate::{Error, Options};
 use itertools::Itertools;
 use serde::Serialize;

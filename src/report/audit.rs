@@ -1,9 +1,7 @@
 //! Audits for people to read.
 
-use super::minimise::{Finding, Minimisation};
-use super::refutation::{Involved, Located, Refutation, SideBySide};
-use super::{Audit, Tally};
-use crate::hardware::model::Kind;
+use crate::audit::{Audit, Finding, Involved, Located, Minimisation, Refutation, SideBySide, Tally};
+use crate::hardware::Kind;
 use crate::layout::{self, STRONG, inert, paint};
 use itertools::{EitherOrBoth, Itertools};
 use std::fmt::{self, Display, Formatter};
