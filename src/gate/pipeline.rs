@@ -2,11 +2,9 @@
 //!
 //! One step's target is the next one's source, so each program is explored once at most.
 
-use crate::engines::explore;
-use crate::explore::Exploration;
 use crate::prove::global::{self, Arm, Attempt};
-use crate::refine::closed;
-use crate::{Error, Judgement, Limits, Options, Verdict, model};
+use crate::refine::Judge;
+use crate::{Error, Judgement, Options, Verdict};
 use similar::TextDiff;
 use vouch_ir::{Model, Pair, Program};
 use vouch_passes::{Pass, resolve_branches};
@@ -78,20 +76,17 @@ fn optimise_with(
 ) -> Result<Optimisation, Error> {
     program.validate()?;
     let model = options.model.unwrap_or_else(|| Model::default_for([program]));
-    let mut validator = Validator {
-        model,
-        options: Options { model: Some(model), source_model: None, ..options.clone() },
-        explored: None,
-    };
+    let (mut judge, mut asked) =
+        (Judge::of_passes(), Options { model: Some(model), source_model: None, ..options.clone() });
     let mut done = Optimisation { model, steps: Vec::new(), result: program.clone() };
     for &pass in passes {
         // The user's invariant is about the program that the value-range pass gets.
-        validator.options.invariant = options.invariant.clone().filter(|_| pass == Pass::ValueRange);
-        let decided = decide_branches(&done.result, model, &validator.options)?;
+        asked.invariant = options.invariant.clone().filter(|_| pass == Pass::ValueRange);
+        let decided = decide_branches(&done.result, model, &asked)?;
         let target = apply(pass, decided.as_ref().unwrap_or(&done.result), model);
         target.validate().map_err(|why| Error::Internal(format!("`{pass}` made a malformed program: {why}")))?;
         let pair = Pair::new(std::mem::replace(&mut done.result, target.clone()), target)?;
-        let judgement = (pair.source != pair.target).then(|| validator.judge(&pair)).transpose()?;
+        let judgement = (pair.source != pair.target).then(|| judge.check(&pair, &asked)).transpose()?;
         done.steps.push(Step { pass, pair, judgement });
         if done.verdict() == Verdict::Refuted {
             break;
@@ -119,56 +114,6 @@ fn decide_branches(program: &Program, model: Model, options: &Options) -> Result
     }
     decided.normalise();
     Ok(Some(decided))
-}
-
-/// Gives the steps of a proof, if it finds one.
-type Prover = fn(&Pair, Model, &Options) -> Result<Option<Vec<String>>, Error>;
-
-struct Validator {
-    model: Model,
-    options: Options,
-    /// The behaviours of the last target, if it was explored.
-    explored: Option<Exploration>,
-}
-
-impl Validator {
-    /// The global theorems go first, since one that does not apply is soon found not to. The
-    /// thread-local ones are slower, and are left for what exploration does not decide.
-    fn judge(&mut self, pair: &Pair) -> Result<Judgement, Error> {
-        let (model, options, known) = (self.model, &self.options, self.explored.take());
-        if pair.source.is_fragment {
-            return crate::check(pair, options);
-        }
-        let by_theorem = |derive: Prover| {
-            let derivation = if options.limits.reference { None } else { derive(pair, model, options)? };
-            Ok::<_, Error>(derivation.map(|derivation| Judgement::proved(model.into(), derivation)))
-        };
-        let mut judgement = match by_theorem(global::derive)? {
-            Some(proved) => proved,
-            None => {
-                let source = known.map_or_else(|| explore(&pair.source, model, &options.limits), Ok)?;
-                let target = self.explored.insert(explore_target(pair, model, &source, &options.limits)?);
-                let explored = closed::judge(pair, model.into(), &source, target, &options.limits)?;
-                let is_open = matches!(explored.verdict(), Verdict::Bounded | Verdict::Unknown);
-                if is_open { by_theorem(global::derive_threadwise)?.unwrap_or(explored) } else { explored }
-            }
-        };
-        judgement.notes.extend(model::caveat(&pair.source, model));
-        if options.invariant.is_some() && model != Model::Ps2 {
-            judgement.notes.push("--invariant was not used: the value-range theorem is for ps2".into());
-        }
-        Ok(judgement)
-    }
-}
-
-/// Explores the target no further round its loops than the `source` was, or it would look suspect.
-pub(super) fn explore_target(
-    pair: &Pair,
-    model: Model,
-    source: &Exploration,
-    limits: &Limits,
-) -> Result<Exploration, Error> {
-    explore(&pair.target, model, &Limits { unroll: source.bounds().unroll().or(limits.unroll), ..limits.clone() })
 }
 
 #[cfg(test)]

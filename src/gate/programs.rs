@@ -1,12 +1,12 @@
 //! Campaigns on passes that map a `.vch` program to a `.vch` program.
 
 use super::campaign::{Evidence, Mishap, Outcome, Subject};
-use super::pipeline::explore_target;
+
 use super::{Campaign, FailureKind, Report, command, generate};
 use crate::engines::explore;
 use crate::front::Format;
-use crate::prove::global;
-use crate::refine::closed::{Comparison, compare};
+use crate::refine::closed::{Comparison, compare, explore_target};
+use crate::refine::is_provable;
 use crate::shrink;
 use crate::{Behaviour, Error, Limits, Options, Source, Verdict};
 use itertools::Itertools;
@@ -204,15 +204,14 @@ fn judge(pair: &Pair, options: &Options) -> Result<Outcome, Error> {
     if source.covers(&Behaviour::Undefined { prints: Vec::new() }) {
         return Ok(Outcome::Vacuous);
     }
-    let target = match explore_target(pair, model, &source, limits) {
+    let target = match explore_target(pair, model.into(), &source, limits) {
         Err(Error::Program(why)) => return Ok(failed(FailureKind::Nonsense, why.message)),
         other => other?,
     };
     Ok(match compare(&source, &target) {
         Comparison::Included => Outcome::Certified,
         Comparison::Missing(_) => failed(FailureKind::Refuted, String::new()),
-        _ if global::derive(pair, model, options)?.is_some() => Outcome::Certified,
-        _ if global::derive_threadwise(pair, model, options)?.is_some() => Outcome::Certified,
+        _ if is_provable(pair, model.into(), options)? => Outcome::Certified,
         Comparison::Partial(bounds) if bounds.are_orderly() => Outcome::Bounded,
         Comparison::Partial(_) | Comparison::Suspect(..) => Outcome::Unknown,
     })

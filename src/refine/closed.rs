@@ -46,31 +46,63 @@ pub(crate) fn compare(source: &Exploration, target: &Exploration) -> Comparison 
 
 /// Judges the pair by exploration alone.
 pub(crate) fn check(pair: &Pair, models: Models, limits: &Limits) -> Result<Judgement, Error> {
-    if pair.source == pair.target && models.same().is_some() {
-        let both = explore(&pair.source, models.source, limits)?;
-        return judge(pair, models, &both, &both, limits);
-    }
-    // A wrong target mostly shows it early, so its first states are looked at before all the rest.
-    let glance = Limits { max_states: Some(limits.max_states.unwrap_or(GLANCE).min(GLANCE)), ..limits.clone() };
-    let (source, target) =
-        rayon::join(|| explore(&pair.source, models.source, limits), || explore(&pair.target, models.target, &glance));
-    let (source, mut target) = (source?, target?);
-    let was_glanced =
-        limits.max_states != glance.max_states && target.bounds().iter().any(|bound| *bound == Bound::States(GLANCE));
-    if was_glanced && !matches!(compare(&source, &target), Comparison::Missing(_)) {
-        target = explore(&pair.target, models.target, limits)?;
-    }
-    // A target that went round its loops more often than the source was let is no suspect.
-    if let (Some(ours), Some(theirs)) = (source.bounds().unroll(), target.bounds().unroll())
-        && ours < theirs
-    {
-        target = explore(&pair.target, models.target, &Limits { unroll: Some(ours), ..limits.clone() })?;
-    }
+    let (source, target) = explore_both(pair, models, None, limits)?;
     judge(pair, models, &source, &target, limits)
 }
 
+/// The source's behaviours, which may be `known`, and as many of the target's as it takes to compare them.
+pub(super) fn explore_both(
+    pair: &Pair,
+    models: Models,
+    known: Option<Exploration>,
+    limits: &Limits,
+) -> Result<(Exploration, Exploration), Error> {
+    let explore_source = || known.map_or_else(|| explore(&pair.source, models.source, limits), Ok);
+    if pair.source == pair.target && models.same().is_some() {
+        return explore_source().map(|both| (both.clone(), both));
+    }
+    // A wrong target mostly shows it early, so its first states are looked at before all the rest.
+    let glance = Limits { max_states: Some(limits.max_states.unwrap_or(GLANCE).min(GLANCE)), ..limits.clone() };
+    let (source, target) = rayon::join(explore_source, || explore(&pair.target, models.target, &glance));
+    let (source, target) = (source?, target?);
+    let was_glanced =
+        limits.max_states != glance.max_states && target.bounds().iter().any(|bound| *bound == Bound::States(GLANCE));
+    let target = if was_glanced && !matches!(compare(&source, &target), Comparison::Missing(_)) {
+        explore_target(pair, models, &source, limits)?
+    } else {
+        held_to(&source, target, pair, models, limits)?
+    };
+    Ok((source, target))
+}
+
+/// The behaviours of the target, to compare with those of its `source`.
+pub(crate) fn explore_target(
+    pair: &Pair,
+    models: Models,
+    source: &Exploration,
+    limits: &Limits,
+) -> Result<Exploration, Error> {
+    held_to(source, explore(&pair.target, models.target, limits)?, pair, models, limits)
+}
+
+/// A target that went round its loops more often than the source was let is no suspect, and is explored again.
+fn held_to(
+    source: &Exploration,
+    target: Exploration,
+    pair: &Pair,
+    models: Models,
+    limits: &Limits,
+) -> Result<Exploration, Error> {
+    match source.bounds().unroll().zip(target.bounds().unroll()) {
+        Some((ours, theirs)) if ours < theirs => {
+            explore(&pair.target, models.target, &Limits { unroll: Some(ours), ..limits.clone() })
+        }
+        _ => Ok(target),
+    }
+}
+
 /// Judges the pair by explorations that were made already.
-pub(crate) fn judge(
+pub(super) fn judge(
     pair: &Pair,
     models: Models,
     source: &Exploration,

@@ -182,3 +182,28 @@ fn queries_are_dumped_and_ranges_shown() {
     let broken = vouch(&["analyze", "examples/passes/lb-g.vch", "--invariant", "x < 10"]);
     assert!(broken.code == 1 && broken.stdout.contains("value written = 42"), "{broken:?}");
 }
+
+/// A thread with endlessly many states, beside which exploration decides nothing.
+const COUNTER: &str = "thread { do { i = i + 1; more = choose(0, 1); } while more; }";
+
+fn beside_a_counter(model: Model, source: &str, target: &str, other: &str) -> Verdict {
+    let side = |code: &str| format!("thread {{ {code} }} thread {{ {other} }} {COUNTER}");
+    let pair = format!("shared x, y, z; observe x, y, i; {} => {}", side(source), side(target));
+    let mut options = Options::under(model);
+    options.limits.unroll = Some(2);
+    vouch::check(&pair.parse().unwrap(), &options).unwrap().verdict()
+}
+
+#[test]
+fn a_thread_is_proved_alone_only_for_the_values_that_the_others_write() {
+    let (source, target) = ("a = x.load(); y.store(0);", "a = x.load(); y.store(a - a);");
+    assert_eq!(beside_a_counter(Model::Sc, source, target, "x.store(1);"), Verdict::Certified);
+    assert_eq!(beside_a_counter(Model::Sc, source, target, "x.store(undef());"), Verdict::Unknown);
+}
+
+#[test]
+fn sequential_reasoning_needs_the_whole_program_to_keep_atomic_locations_apart() {
+    let (source, target) = ("x.store(1, na); x.store(2, na);", "x.store(2, na);");
+    assert_eq!(beside_a_counter(Model::Psir, source, target, "a = z.load();"), Verdict::Certified);
+    assert_eq!(beside_a_counter(Model::Psir, source, target, "a = x.load();"), Verdict::Bounded);
+}

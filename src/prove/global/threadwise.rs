@@ -18,7 +18,9 @@ pub(crate) fn derive_threadwise(pair: &Pair, model: Model, options: &Options) ->
     let mut steps = Vec::new();
     for number in (0..source.threads.len()).filter(|&number| source.threads[number] != target.threads[number]) {
         let fragments = Pair::new(fragment(source, number), fragment(target, number))?;
-        let Outcome::Proved(derivation) = local::derive(&fragments, model.into(), options)? else { return Ok(None) };
+        let Outcome::Proved(derivation) = local::derive_within(&fragments, pair, model.into(), options)? else {
+            return Ok(None);
+        };
         steps.extend(derivation.into_iter().map(|step| format!("thread {number}: {step}")));
     }
     Ok(Some(steps))

@@ -46,6 +46,12 @@ pub(crate) enum Outcome {
 
 /// Looks for a derivation of the target from the source. Both must declare the same variables.
 pub(crate) fn derive(pair: &Pair, models: Models, options: &Options) -> Result<Outcome, Error> {
+    derive_within(pair, pair, models, options)
+}
+
+/// As [`derive`], for fragments that are a part of `whole`. Whether a read may be undef, and whether a location
+/// is accessed both atomically and not, are questions about all of that.
+pub(super) fn derive_within(pair: &Pair, whole: &Pair, models: Models, options: &Options) -> Result<Outcome, Error> {
     let included = Rule::inclusion(models);
     let comparable = models.same().is_some() || included.is_some();
     let conclude = |mut derivation: Derivation| {
@@ -60,11 +66,11 @@ pub(crate) fn derive(pair: &Pair, models: Models, options: &Options) -> Result<O
         return Ok(conclude(derivation));
     }
 
-    let undef = undef_is_possible(pair, models);
+    let undef = undef_is_possible(whole, models);
     let limits = share(&options.limits, PROOF_TIME);
     let oracle = Oracle::new(limits.clone(), options.dump_smt.clone());
     let [source, target] = [Side::Source, Side::Target].map(|side| Executor::new(pair, side, undef, &limits));
-    let theory = Theory::new(models.target, pair).filter(|_| comparable);
+    let theory = Theory::new(models.target, whole).filter(|_| comparable);
     // This comes first, so that there are samples even if the search for a proof takes all its time.
     let unrolled = source.unrolled().zip(target.unrolled());
     if let Some(theory) = theory.filter(|_| pair.source.has_loop() && pair.target.has_loop())
