@@ -28,11 +28,6 @@ impl ThreadBuilder {
         reg
     }
 
-    /// Whether a register is called `name`.
-    pub fn has_register(&self, name: &str) -> bool {
-        self.by_name.contains_key(name)
-    }
-
     /// A new label. One that is never placed stands for the thread's end.
     pub fn label(&mut self) -> Label {
         self.labels.push(None);

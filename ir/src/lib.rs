@@ -22,6 +22,8 @@ mod ordering;
 mod parse;
 mod print;
 mod program;
+#[doc(hidden)]
+pub mod syntax;
 mod thread;
 mod validate;
 mod value;

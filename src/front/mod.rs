@@ -1,6 +1,5 @@
 //! Users' files, and their translation to the IR.
 
-mod cursor;
 pub(crate) mod foreign;
 pub(crate) mod litmus;
 mod names;
@@ -10,7 +9,10 @@ pub(crate) use source::Format;
 pub use source::Source;
 
 use crate::Error;
-use vouch_ir::{Diagnostic, Pair, Program, Span};
+use vouch_ir::{Diagnostic, Pair, Program, Span, limits};
+
+/// How deep another language may nest. It is below the IR's own limit, since translation adds levels.
+const MOST_NESTING: usize = limits::NESTING / 2;
 
 impl Source {
     /// The program in a `.vch` or C litmus file.

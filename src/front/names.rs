@@ -1,8 +1,7 @@
 //! Names for `.vch`, made from those of another language.
 
 use std::collections::{HashMap, HashSet};
-
-pub(super) const RESERVED: [&str; 6] = ["if", "else", "while", "do", "goto", "abort"];
+use vouch_ir::syntax::RESERVED;
 
 /// Hands out `.vch` names that are not in use.
 #[derive(Clone, Default)]

@@ -1,5 +1,6 @@
 //! Memory accesses and fences, with their orderings.
 
+use super::lexer::identifier;
 use super::statement::ThreadParser;
 use crate::{Address, Diagnostic, Fence, Op, Ordering, Reg, RmwOp, did_you_mean};
 use std::fmt::Display;
@@ -21,7 +22,7 @@ impl ThreadParser<'_, '_> {
     pub fn access(&mut self, dst: Option<Reg>) -> Result<Op, Diagnostic> {
         let address = self.address()?;
         self.tokens.expect(".")?;
-        let method = self.tokens.name("a method such as `load` or `store`")?;
+        let method = identifier(self.tokens, "a method such as `load` or `store`")?;
         self.tokens.expect("(")?;
         let op = match (method.text, RmwOp::ALL.iter().find(|op| op.name() == method.text)) {
             (_, Some(&op)) => {
@@ -58,7 +59,7 @@ impl ThreadParser<'_, '_> {
     }
 
     fn address(&mut self) -> Result<Address, Diagnostic> {
-        let name = self.tokens.name("a shared variable")?;
+        let name = identifier(self.tokens, "a shared variable")?;
         let Some(&var) = self.shared.by_name.get(name.text) else {
             let hint = did_you_mean(name.text, self.shared.variables.iter().map(|variable| &variable.name));
             return name.error(format!("`{}` is not declared `shared`{hint}", name.text));
@@ -80,7 +81,7 @@ impl ThreadParser<'_, '_> {
     }
 
     fn one_of<T: Copy + Display>(&mut self, fitting: &[T], what: &str) -> Result<T, Diagnostic> {
-        let word = self.tokens.name("an ordering")?;
+        let word = identifier(self.tokens, "an ordering")?;
         let names: Vec<String> = fitting.iter().map(T::to_string).collect();
         if let Some(found) = names.iter().position(|name| name == word.text) {
             return Ok(fitting[found]);

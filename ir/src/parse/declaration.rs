@@ -1,7 +1,8 @@
 //! `shared` declarations.
 
-use super::lexer::Tokens;
+use super::lexer::{identifier, integer, natural};
 use super::statement::Shared;
+use crate::syntax::Tokens;
 use crate::{Diagnostic, Value, Var, Variable, limits};
 
 /// Reads what follows `shared`, up to the `;`.
@@ -26,10 +27,10 @@ pub(super) fn declarations(tokens: &mut Tokens<'_>, shared: &mut Shared) -> Resu
 
 /// Reads `name[length]: width = initial`, where all but the name are optional.
 fn declaration(tokens: &mut Tokens<'_>) -> Result<Variable, Diagnostic> {
-    let name = tokens.name("a variable's name")?;
+    let name = identifier(tokens, "a variable's name")?;
     let mut variable = Variable::scalar(name.text, 0);
     if tokens.eat("[") {
-        let (token, length) = (tokens.peek(), tokens.natural()?);
+        let (token, length) = (tokens.peek(), natural(tokens)?);
         if !(1..=limits::ARRAY_LENGTH).contains(&length) {
             return token.error(format!("an array has from 1 to {} cells", limits::ARRAY_LENGTH));
         }
@@ -50,7 +51,7 @@ fn declaration(tokens: &mut Tokens<'_>) -> Result<Variable, Diagnostic> {
 
 fn initial_values(tokens: &mut Tokens<'_>, variable: &mut Variable) -> Result<(), Diagnostic> {
     let bits = variable.bits;
-    let value = |tokens: &mut Tokens<'_>| Ok(Value::Int(tokens.integer()?).wrap(bits).int().unwrap_or(0));
+    let value = |tokens: &mut Tokens<'_>| Ok(Value::Int(integer(tokens)?).wrap(bits).int().unwrap_or(0));
     if !variable.is_array {
         variable.initial = vec![value(tokens)?];
         return Ok(());

@@ -1,6 +1,7 @@
 //! Expressions, by precedence climbing. What a name means is up to the caller.
 
-use super::lexer::{Kind, Tokens};
+use super::lexer::{integer, too_deep};
+use crate::syntax::{Kind, Tokens};
 use crate::{BinaryOp, Diagnostic, Expr, Reg, UnaryOp, Value, did_you_mean, limits};
 
 /// Reads one name from the tokens, and gives the register that stands for it.
@@ -42,16 +43,16 @@ impl Parser<'_, '_, '_> {
     }
 
     fn node(&self, expr: Expr, below: usize) -> Result<Tree, Diagnostic> {
-        if below < limits::NESTING { Ok((expr, below + 1)) } else { self.tokens.too_deep() }
+        if below < limits::NESTING { Ok((expr, below + 1)) } else { too_deep(self.tokens) }
     }
 
     fn unary(&mut self) -> Result<Tree, Diagnostic> {
         self.tokens.enter()?;
         let (first, second) = (self.tokens.peek(), self.tokens.ahead(1));
         let tree = match (first.kind, first.text) {
-            (Kind::Number, _) if second.text != ":" => (Expr::int(self.tokens.integer()?), 1),
+            (Kind::Number, _) if second.text != ":" => (Expr::int(integer(self.tokens)?), 1),
             (_, "-") if second.kind == Kind::Number && self.tokens.ahead(2).text != ":" => {
-                (Expr::int(self.tokens.integer()?), 1)
+                (Expr::int(integer(self.tokens)?), 1)
             }
             (_, "-" | "!") => {
                 let op = if self.tokens.advance().text == "-" { UnaryOp::Neg } else { UnaryOp::Not };

@@ -7,8 +7,8 @@ mod lexer;
 mod observed;
 mod statement;
 
+use crate::syntax::{Kind, Token, Tokens};
 use crate::{Diagnostic, Pair, Program, Span, did_you_mean, limits};
-use lexer::{Kind, Token, Tokens};
 use observed::Unresolved;
 use statement::Shared;
 use std::str::FromStr;
@@ -80,7 +80,7 @@ struct File<'a> {
 
 impl<'a> File<'a> {
     fn parse(text: &'a str) -> Result<Self, Diagnostic> {
-        let mut tokens = Tokens::new(text)?;
+        let mut tokens = lexer::tokens(text)?;
         let mut shared = Shared::default();
         let mut file = File { first: Program::default(), second: None, observation: Unresolved::default() };
         loop {

@@ -2,7 +2,8 @@
 //! pair are known.
 
 use super::expression::expression;
-use super::lexer::{Kind, Token, Tokens};
+use super::lexer::{identifier, natural};
+use crate::syntax::{Kind, Token, Tokens};
 use crate::{Condition, Diagnostic, Expr, Observation, Observed, Predicate, Program, Quantifier, Reg, did_you_mean};
 use std::collections::BTreeSet;
 
@@ -96,12 +97,12 @@ impl<'a> Name<'a> {
     fn parse(tokens: &mut Tokens<'a>) -> Result<Self, Diagnostic> {
         let (mut thread, mut index) = (None, None);
         if tokens.peek().kind == Kind::Number {
-            thread = Some(tokens.natural()?);
+            thread = Some(natural(tokens)?);
             tokens.expect(":")?;
         }
-        let word = tokens.name("a register or a location")?;
+        let word = identifier(tokens, "a register or a location")?;
         if thread.is_none() && tokens.eat("[") {
-            index = Some(tokens.natural()?);
+            index = Some(natural(tokens)?);
             tokens.expect("]")?;
         }
         Ok(Name { thread, word, index })

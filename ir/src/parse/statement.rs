@@ -9,9 +9,10 @@
 //! | `do { A } while c;` | `top: A; unless c → end; jump top` |
 
 use super::expression::expression;
-use super::lexer::{Kind, Token, Tokens};
-use crate::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder, Var, Variable, did_you_mean, limits};
-use std::collections::{BTreeMap, HashMap};
+use super::lexer::{identifier, too_deep};
+use crate::syntax::{Kind, Labels, Tokens};
+use crate::{Diagnostic, Expr, Label, Op, Reg, Thread, ThreadBuilder, Var, Variable, did_you_mean, limits};
+use std::collections::HashMap;
 
 /// The shared variables declared so far.
 #[derive(Default)]
@@ -20,29 +21,20 @@ pub(super) struct Shared {
     pub by_name: HashMap<String, Var>,
 }
 
-struct NamedLabel {
-    label: Label,
-    first_use: Span,
-    placed: bool,
-}
-
 pub(super) struct ThreadParser<'p, 'a> {
     pub tokens: &'p mut Tokens<'a>,
     pub shared: &'p Shared,
     code: ThreadBuilder,
-    labels: BTreeMap<&'a str, NamedLabel>,
+    labels: Labels<'a>,
     depth: usize,
 }
 
 /// Reads `{ ... }`.
 pub(super) fn thread(tokens: &mut Tokens<'_>, shared: &Shared) -> Result<Thread, Diagnostic> {
-    let mut parser = ThreadParser { tokens, shared, code: ThreadBuilder::default(), labels: BTreeMap::new(), depth: 0 };
+    let mut parser =
+        ThreadParser { tokens, shared, code: ThreadBuilder::default(), labels: Labels::default(), depth: 0 };
     parser.block()?;
-    if let Some((name, missing)) = parser.labels.iter().find(|(_, label)| !label.placed) {
-        let placed = parser.labels.iter().filter(|(_, label)| label.placed).map(|(name, _)| name);
-        let message = format!("this thread has no label `{name}`{}", did_you_mean(name, placed));
-        return Err(Diagnostic::new(missing.first_use, message));
-    }
+    parser.labels.check()?;
     Ok(parser.code.finish())
 }
 
@@ -58,7 +50,7 @@ impl<'a> ThreadParser<'_, 'a> {
     fn statement(&mut self) -> Result<(), Diagnostic> {
         self.depth += 1;
         if self.depth > limits::NESTING {
-            return self.tokens.too_deep();
+            return too_deep(self.tokens);
         }
         self.tokens.enter()?;
         let first = self.tokens.peek();
@@ -133,26 +125,16 @@ impl<'a> ThreadParser<'_, 'a> {
         self.tokens.expect(";")
     }
 
-    fn named_label(&mut self, name: Token<'a>) -> &mut NamedLabel {
-        let fresh = || NamedLabel { label: self.code.label(), first_use: name.span, placed: false };
-        self.labels.entry(name.text).or_insert_with(fresh)
-    }
-
     /// Reads `name;`.
     fn jump_target(&mut self) -> Result<Label, Diagnostic> {
-        let name = self.tokens.name("a label")?;
+        let name = identifier(self.tokens, "a label")?;
         self.tokens.expect(";")?;
-        Ok(self.named_label(name).label)
+        Ok(self.labels.get(name, &mut self.code))
     }
 
     fn place_label(&mut self) -> Result<(), Diagnostic> {
-        let name = self.tokens.name("a label")?;
-        let named = self.named_label(name);
-        if std::mem::replace(&mut named.placed, true) {
-            return name.error(format!("this thread already has a label `{}`", name.text));
-        }
-        let label = named.label;
-        self.code.place(label);
+        let name = identifier(self.tokens, "a label")?;
+        self.labels.place(name, &mut self.code)?;
         self.tokens.expect(":")
     }
 
@@ -164,7 +146,7 @@ impl<'a> ThreadParser<'_, 'a> {
         if self.at_access() {
             return self.access(None);
         }
-        let name = self.tokens.name("a statement or `}`")?;
+        let name = identifier(self.tokens, "a statement or `}`")?;
         if self.tokens.eat("(") {
             let op = match name.text {
                 "fence" => Op::Fence(self.fence()?),
@@ -208,7 +190,7 @@ impl<'a> ThreadParser<'_, 'a> {
 
     pub fn expression(&mut self) -> Result<Expr, Diagnostic> {
         expression(self.tokens, &mut |tokens| {
-            let name = tokens.name("an expression")?;
+            let name = identifier(tokens, "an expression")?;
             if self.shared.by_name.contains_key(name.text) {
                 return name.error(format!(
                     "`{0}` is shared; read it into a register first, with `r = {0}.load();`",

@@ -3,7 +3,8 @@
 //! `(* *)`, `/* */` and `//` are comments. The body of a C thread is the one place where `(*` is
 //! code, as in `if (*x)`.
 
-use crate::front::cursor::{Kind, Token, Tokens};
+use crate::front::MOST_NESTING;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, Span};
 
 /// A litmus file whose header has been read.
@@ -47,7 +48,7 @@ impl<'a> File<'a> {
             return Err(Diagnostic::new(span_of(rest), "expected the architecture and the test's name before this"));
         };
         let mut scanner = Scanner { is_c: architecture.text.eq_ignore_ascii_case("C"), depth: 0, groups: 0 };
-        Ok(File { architecture, tokens: Tokens::scan(rest, span_of(rest), |rest| scanner.next(rest))? })
+        Ok(File { architecture, tokens: Tokens::scan(rest, span_of(rest), MOST_NESTING, |rest| scanner.next(rest))? })
     }
 }
 

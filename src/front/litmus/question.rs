@@ -4,7 +4,7 @@
 //! states stays shallow.
 
 use super::state::{Literal, Place};
-use crate::front::cursor::{Kind, Token, Tokens};
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{
     BinaryOp, Condition, Diagnostic, Expr, Observation, Observed, Predicate, Quantifier, Reg, UnaryOp, limits,
 };

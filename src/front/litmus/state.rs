@@ -1,6 +1,6 @@
 //! How litmus files name registers, locations and values, and the initial state that is made of them.
 
-use crate::front::cursor::{Kind, Token, Tokens};
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, limits};
 
 /// A register or a location, as written.

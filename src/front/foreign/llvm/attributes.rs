@@ -4,10 +4,10 @@ use super::Read;
 use super::lexer::{group, is_keyword};
 use super::module::Module;
 use super::types::starts_type;
-use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::function::Progress;
 use crate::front::foreign::unsupported;
 use itertools::Itertools;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 
 /// These concern code generation, linking, or calls and unwinding, none of which a function that is
 /// judged has.

@@ -8,13 +8,13 @@ use super::lexer::skip_line;
 use super::module::Module;
 use super::operand::Local;
 use super::slots;
-use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::arithmetic::Width;
 use crate::front::foreign::function::{Action, Block, Exit, Function, Progress};
 use crate::front::foreign::object::{Base, Object, Storage};
 use crate::front::foreign::origins::Origins;
 use crate::front::foreign::unsupported;
 use std::collections::{BTreeMap, HashMap};
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, Expr, Reg, Span};
 
 pub(super) struct NamedBlock {

@@ -5,10 +5,10 @@ use super::Read;
 use super::lexer::{group, is_keyword};
 use super::module::Module;
 use super::types::{Shape, Type, starts_type};
-use crate::front::cursor::{Kind, Token, Tokens};
 use crate::front::foreign::object::{Base, Object, Storage};
 use crate::front::foreign::unsupported;
 use vouch_ir::Reg;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 
 const LARGEST_CONSTANT: usize = 1 << 16;
 /// With any of these, the value that a program ends up with need not be the one written here.

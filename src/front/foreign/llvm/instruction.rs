@@ -5,12 +5,12 @@ use super::attributes::listed;
 use super::body::Body;
 use super::lexer::is_keyword;
 use super::types::Type;
-use crate::front::cursor::{Kind, Token};
 use crate::front::foreign::arithmetic::{Sign, Width, not, op, poison, poison_if};
 use crate::front::foreign::function::Action;
 use crate::front::foreign::unsupported;
 use std::ops::Range;
 use vouch_ir::BinaryOp::{self, *};
+use vouch_ir::syntax::{Kind, Token};
 use vouch_ir::{Diagnostic, Expr, Op, did_you_mean};
 
 const OPERATORS: [(&str, BinaryOp); 13] = [

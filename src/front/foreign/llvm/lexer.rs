@@ -1,10 +1,11 @@
 //! The tokens of textual LLVM IR. A name keeps its sigil: `%x`, `@"a b"`, `!0`, `#1`.
 
-use crate::front::cursor::{Kind, Token, Tokens};
+use crate::front::MOST_NESTING;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, Span};
 
 pub(super) fn tokens(text: &str) -> Result<Tokens<'_>, Diagnostic> {
-    Tokens::scan(text, Span::START, |text| {
+    Tokens::scan(text, Span::START, MOST_NESTING, |text| -> Result<_, &str> {
         let until = |from: usize, stop: fn(char) -> bool| text[from..].find(stop).map_or(text.len(), |at| from + at);
         let word = || until(1, |c| !c.is_ascii_alphanumeric() && !"_.$-".contains(c));
         let quoted = |from: usize| text[from..].find('"').map(|at| from + at + 1).ok_or("this string is never closed");

@@ -3,9 +3,9 @@
 
 use super::lexer::{group, skip_line, tokens};
 use super::types::{Layout, Type};
-use crate::front::cursor::{Kind, Token, Tokens};
 use std::cell::RefCell;
 use std::collections::HashMap;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{Diagnostic, did_you_mean};
 
 pub(super) struct Module<'a> {

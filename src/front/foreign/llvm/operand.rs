@@ -4,12 +4,12 @@ use super::Read;
 use super::attributes::{Promises, starts_value};
 use super::body::Body;
 use super::types::{Shape, Type};
-use crate::front::cursor::{Kind, Token};
 use crate::front::foreign::arithmetic::{Sign, Width, defined, not, op, poison, poison_if};
 use crate::front::foreign::function::Action;
 use crate::front::foreign::object::Base;
 use crate::front::foreign::unsupported;
 use vouch_ir::BinaryOp::{BitOr, Lt, Sub};
+use vouch_ir::syntax::{Kind, Token};
 use vouch_ir::{Diagnostic, Expr, Op, Reg, Span};
 
 /// A `%name`. It may be used before the line that defines it.

@@ -3,12 +3,12 @@
 use super::Read;
 use super::lexer::group;
 use super::module::Module;
-use crate::front::cursor::{Token, Tokens};
 use crate::front::foreign::arithmetic::Width;
 use crate::front::foreign::unsupported;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use vouch_ir::Span;
+use vouch_ir::syntax::{Token, Tokens};
 
 /// Scalars in one aggregate value, counting the aggregates that hold them.
 const MOST_PARTS: usize = 64;

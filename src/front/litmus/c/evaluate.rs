@@ -5,7 +5,7 @@
 use super::lower::{Lowered, Lowering};
 use super::pointer::Operand;
 use super::syntax::{Form, Term};
-use crate::front::cursor::Token;
+use vouch_ir::syntax::Token;
 use vouch_ir::{BinaryOp, Diagnostic, Expr, Op, Ordering, Reg, Span, did_you_mean};
 
 /// Where the value of a term is wanted.

@@ -4,7 +4,7 @@ use super::evaluate::Use;
 use super::lower::{Lowered, Lowering};
 use super::pointer::Operand;
 use super::syntax::{Form, Term};
-use crate::front::cursor::Token;
+use vouch_ir::syntax::Token;
 use vouch_ir::{BinaryOp, Diagnostic, Expr, Fence, Op, Ordering, Reg, RmwOp, Span, did_you_mean};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

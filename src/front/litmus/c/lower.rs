@@ -5,20 +5,14 @@
 
 use super::memory::Memory;
 use super::syntax::{Function, Loop, Statement, Term};
-use crate::front::cursor::Token;
-use std::collections::{BTreeMap, BTreeSet};
-use vouch_ir::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder, did_you_mean};
+use std::collections::BTreeSet;
+use vouch_ir::syntax::{Labels, Token};
+use vouch_ir::{Diagnostic, Expr, Label, Op, Reg, Span, Thread, ThreadBuilder};
 
 pub(super) type Lowered<T = ()> = Result<T, Diagnostic>;
 
 /// Operands that may run in any order are lowered several times, so code can outgrow its text.
 const MOST_INSTRUCTIONS: usize = 1 << 20;
-
-struct NamedLabel {
-    label: Label,
-    first_use: Span,
-    placed: bool,
-}
 
 pub(super) struct Lowering<'m, 'a> {
     pub memory: &'m Memory<'a>,
@@ -30,7 +24,7 @@ pub(super) struct Lowering<'m, 'a> {
     instructions: usize,
     /// For each enclosing loop, where `continue` and `break` go.
     loops: Vec<(Label, Label)>,
-    labels: BTreeMap<&'a str, NamedLabel>,
+    labels: Labels<'a>,
 }
 
 /// The code of `function`, after `initial` has set some registers, and the names of its registers.
@@ -47,11 +41,7 @@ pub(super) fn thread<'a>(
         lowering.push(Op::Assign { dst, value: Expr::int(*value) }, name.span)?;
     }
     lowering.statement(&function.body)?;
-    if let Some((name, missing)) = lowering.labels.iter().find(|(_, label)| !label.placed) {
-        let placed = lowering.labels.iter().filter(|(_, label)| label.placed).map(|(name, _)| name);
-        let message = format!("this thread has no label `{name}`{}", did_you_mean(name, placed));
-        return Err(Diagnostic::new(missing.first_use, message));
-    }
+    lowering.labels.check()?;
     Ok((lowering.code.finish(), lowering.registers))
 }
 
@@ -127,11 +117,11 @@ impl<'a> Lowering<'_, 'a> {
                 Ok(())
             }
             Statement::Goto(name) => {
-                let label = self.named_label(*name).label;
+                let label = self.labels.get(*name, &mut self.code);
                 self.code.jump(label, name.span);
                 Ok(())
             }
-            Statement::Label(name) => self.place_label(*name),
+            Statement::Label(name) => self.labels.place(*name, &mut self.code),
         }
     }
 
@@ -161,21 +151,6 @@ impl<'a> Lowering<'_, 'a> {
     fn leave(&mut self, span: Span, to: fn((Label, Label)) -> Label) -> Lowered {
         let labels = self.loops.last().ok_or_else(|| Diagnostic::new(span, "this is not inside a loop"))?;
         self.code.jump(to(*labels), span);
-        Ok(())
-    }
-
-    fn named_label(&mut self, name: Token<'a>) -> &mut NamedLabel {
-        let fresh = || NamedLabel { label: self.code.label(), first_use: name.span, placed: false };
-        self.labels.entry(name.text).or_insert_with(fresh)
-    }
-
-    fn place_label(&mut self, name: Token<'a>) -> Lowered {
-        let named = self.named_label(name);
-        let label = named.label;
-        if std::mem::replace(&mut named.placed, true) {
-            return name.error(format!("this thread already has a label `{}`", name.text));
-        }
-        self.code.place(label);
         Ok(())
     }
 }

@@ -2,8 +2,8 @@
 
 use super::parse_term::{assignment, at_type, name, skip_type, term};
 use super::syntax::{Function, Loop, Statement, Term};
-use crate::front::cursor::{Kind, Tokens};
 use vouch_ir::Diagnostic;
+use vouch_ir::syntax::{Kind, Tokens};
 
 type Parsed<'a> = Result<Statement<'a>, Diagnostic>;
 

@@ -1,7 +1,8 @@
 //! C expressions, by precedence climbing. No tree is deeper than [`MOST_NESTING`].
 
 use super::syntax::{Form, Term};
-use crate::front::cursor::{Kind, MOST_NESTING, Token, Tokens};
+use crate::front::MOST_NESTING;
+use vouch_ir::syntax::{Kind, Token, Tokens};
 use vouch_ir::{BinaryOp, Diagnostic, Span, UnaryOp};
 
 type Parsed<'a> = Result<Term<'a>, Diagnostic>;

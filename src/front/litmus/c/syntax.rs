@@ -1,6 +1,6 @@
 //! The syntax tree of a C thread. It has no types: as in herd, they do not change what a test means.
 
-use crate::front::cursor::Token;
+use vouch_ir::syntax::Token;
 use vouch_ir::{BinaryOp, Span, UnaryOp};
 
 /// `P0 (atomic_int* x) { ... }`

@@ -3,11 +3,11 @@
 //! The last token is always [`Kind::End`] and the cursor never passes it, so looking ahead cannot
 //! fail. A parser recurses only through [`Tokens::enter`], which bounds its depth.
 
+use crate::{Diagnostic, Span};
 use std::rc::Rc;
-use vouch_ir::{Diagnostic, Span, limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub enum Kind {
     Name,
     Number,
     /// Text in quotes, with the quotes.
@@ -17,7 +17,7 @@ pub(crate) enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Token<'a> {
+pub struct Token<'a> {
     pub kind: Kind,
     pub text: &'a str,
     pub span: Span,
@@ -31,20 +31,23 @@ impl Token<'_> {
 
 /// A clone is a second cursor over the same tokens.
 #[derive(Clone, Debug)]
-pub(crate) struct Tokens<'a> {
+pub struct Tokens<'a> {
     tokens: Rc<[Token<'a>]>,
     end: Token<'a>,
     position: usize,
     depth: usize,
+    most_depth: usize,
 }
 
 impl<'a> Tokens<'a> {
     /// Cuts `text`, which starts at `span`, into tokens. `scan` gives the kind and the length in
     /// bytes of the token that its argument starts with, or no kind for what is to be skipped.
-    pub fn scan(
+    /// A parser may [`enter`](Self::enter) `most_depth` times.
+    pub fn scan<E: Into<String>>(
         mut text: &'a str,
         mut span: Span,
-        mut scan: impl FnMut(&'a str) -> Result<(Option<Kind>, usize), &'static str>,
+        most_depth: usize,
+        mut scan: impl FnMut(&'a str) -> Result<(Option<Kind>, usize), E>,
     ) -> Result<Self, Diagnostic> {
         let (mut tokens, mut end) = (Vec::new(), span);
         while !text.is_empty() {
@@ -57,7 +60,8 @@ impl<'a> Tokens<'a> {
             }
             (text, span) = (rest, after);
         }
-        Ok(Tokens { tokens: tokens.into(), end: Token { kind: Kind::End, text: "", span: end }, position: 0, depth: 0 })
+        let end = Token { kind: Kind::End, text: "", span: end };
+        Ok(Tokens { tokens: tokens.into(), end, position: 0, depth: 0, most_depth })
     }
 
     pub fn peek(&self) -> Token<'a> {
@@ -92,13 +96,15 @@ impl<'a> Tokens<'a> {
         token
     }
 
-    /// Takes the next token if it is `text`.
-    pub fn eat(&mut self, text: &str) -> bool {
-        let found = self.at(text);
-        if found {
-            self.advance();
-        }
+    /// Takes the next tokens if they are `texts`.
+    pub fn eat_all(&mut self, texts: &[&str]) -> bool {
+        let found = texts.iter().enumerate().all(|(distance, text)| self.ahead(distance).text == *text);
+        self.position += if found { texts.len() } else { 0 };
         found
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        self.eat_all(&[text])
     }
 
     pub fn expect(&mut self, text: &str) -> Result<(), Diagnostic> {
@@ -157,7 +163,7 @@ impl<'a> Tokens<'a> {
     /// Goes one level deeper, until the matching [`leave`](Self::leave).
     pub fn enter(&mut self) -> Result<(), Diagnostic> {
         self.depth += 1;
-        if self.depth > MOST_NESTING { self.too_deep() } else { Ok(()) }
+        if self.depth > self.most_depth { self.too_deep() } else { Ok(()) }
     }
 
     pub fn leave(&mut self) {
@@ -165,9 +171,6 @@ impl<'a> Tokens<'a> {
     }
 
     pub fn too_deep<T>(&self) -> Result<T, Diagnostic> {
-        self.peek().error(format!("nested more than {MOST_NESTING} deep"))
+        self.peek().error(format!("nested more than {} deep", self.most_depth))
     }
 }
-
-/// Below the IR's own limit, since translation adds levels.
-pub(crate) const MOST_NESTING: usize = limits::NESTING / 2;
