@@ -35,6 +35,11 @@ impl Limits {
         Limits { deadline, ..self.clone() }
     }
 
+    /// These limits for one part of a job, which gets at most `most`, and at most half of the time that is left.
+    pub(crate) fn share(&self, most: Duration) -> Limits {
+        self.within(self.remaining().map_or(most, |left| most.min(left / 2)))
+    }
+
     /// The time left, if there is a deadline.
     pub(crate) fn remaining(&self) -> Option<Duration> {
         self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))

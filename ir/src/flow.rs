@@ -36,6 +36,17 @@ impl Thread {
         predecessors
     }
 
+    /// For each position and for the end, whether some path from the start leads there.
+    pub fn reachable(&self) -> Vec<bool> {
+        let (mut reached, mut pending) = (vec![false; self.code.len() + 1], vec![Pc(0)]);
+        while let Some(pc) = pending.pop() {
+            if !std::mem::replace(&mut reached[pc.0], true) {
+                pending.extend(self.successors(pc));
+            }
+        }
+        reached
+    }
+
     /// Whether some jump goes backwards.
     pub fn has_loop(&self) -> bool {
         self.ops().any(|(pc, op)| op.target().is_some_and(|target| target <= pc))

@@ -204,6 +204,23 @@ impl Op {
             || matches!(self, Op::Cas { fail, .. } if *fail == wanted)
     }
 
+    /// Whether this is an SC fence, which a print is too.
+    pub fn is_sc_fence(&self) -> bool {
+        matches!(self, Op::Fence(Fence::Sc) | Op::Print(_))
+    }
+
+    /// Whether an operand has the constant `undef()` in it.
+    pub fn mentions_undef(&self) -> bool {
+        self.exprs().into_iter().flat_map(Expr::nodes).any(|node| *node == Expr::Const(Value::Undef))
+    }
+
+    /// Whether this may have undefined behaviour other than a race, if any index may be out of range.
+    pub fn may_fault(&self) -> bool {
+        matches!(self, Op::Abort | Op::Assert(_))
+            || self.exprs().into_iter().any(Expr::may_trap)
+            || self.access().is_some_and(|(address, _)| address.index.is_some())
+    }
+
     /// Where this may jump to.
     pub fn target(&self) -> Option<Pc> {
         match self {

@@ -1,6 +1,5 @@
 //! Edits that several passes make.
 
-use crate::flow;
 use std::collections::{BTreeMap, HashSet};
 use vouch_ir::{Inst, Observed, Op, Pc, Program, Reg, Thread};
 
@@ -24,13 +23,13 @@ pub fn resolve_branches(thread: &mut Thread, truth: &dyn Fn(Pc) -> Option<bool>)
 
 /// Drops unreachable code, and the jumps and branches that lead only to the next instruction.
 pub(crate) fn tidy(thread: &mut Thread) {
-    let reached = flow::forward(thread, (), |_, _, _, ()| Some(()), |_, (), ()| false);
+    let reached = thread.reachable();
     // For each position, the first instruction from there on that stays.
     let mut next_kept = vec![thread.end(); thread.code.len() + 1];
     for (pc, op) in thread.ops().rev() {
         let next = next_kept[pc.0 + 1];
         let is_idle = op.target().is_some_and(|target| target > pc && next_kept[target.0] == next);
-        next_kept[pc.0] = if is_idle || reached[pc.0].is_none() { next } else { pc };
+        next_kept[pc.0] = if is_idle || !reached[pc.0] { next } else { pc };
     }
     thread.rewrite(|pc, inst| (next_kept[pc.0] == pc).then_some(inst));
 }

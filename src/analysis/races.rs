@@ -104,10 +104,7 @@ fn probe(program: &Program, watched: &BTreeSet<Site>) -> (Program, Vec<Notes>) {
 
 /// Whether `op` may loop, or have undefined behaviour.
 fn may_not_return(pc: Pc, op: &Op) -> bool {
-    op.target().is_some_and(|target| target <= pc)
-        || matches!(op, Op::Abort | Op::Assert(_))
-        || op.exprs().into_iter().any(Expr::may_trap)
-        || op.access().is_some_and(|(address, _)| address.index.is_some())
+    op.target().is_some_and(|target| target <= pc) || op.may_fault()
 }
 
 impl Notes {

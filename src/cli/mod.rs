@@ -16,6 +16,7 @@ mod replay;
 mod reports;
 mod run;
 mod table;
+mod target;
 mod test_pass;
 
 use clap::Parser;

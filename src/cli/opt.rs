@@ -1,6 +1,7 @@
 //! `vouch opt`
 
-use super::{Exit, console, emit, flags, reports::Reports};
+use super::target::{Emitted, Target};
+use super::{Exit, console, flags, reports::Reports};
 use crate::gate::{Optimisation, optimise};
 use crate::layout;
 use crate::report::{self, finding::Finding, terminal};
@@ -41,7 +42,7 @@ pub(super) struct Args {
     #[command(flatten)]
     reports: Reports,
     #[command(flatten)]
-    target: emit::Target,
+    target: Target,
     #[command(flatten)]
     judging: flags::Judging,
 }
@@ -81,7 +82,7 @@ impl Args {
     }
 
     /// Writes the accepted result, as machine code if that is asked for.
-    fn write(&self, program: &Program, model: Model, file: Option<&Path>) -> anyhow::Result<Option<emit::Emitted>> {
+    fn write(&self, program: &Program, model: Model, file: Option<&Path>) -> anyhow::Result<Option<Emitted>> {
         match file {
             _ if self.target.is_requested() => return self.target.emit(program, model, file).map(Some),
             Some(path) => files::write_whole(path, program.to_string())?,

@@ -16,7 +16,7 @@ use cranelift_codegen::ir::{
 use cranelift_codegen::isa::{CallConv, TargetIsa};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Variable};
 use std::collections::BTreeMap;
-use vouch_ir::{Address, BinaryOp, Expr, Layout, Op, Pc, Program, Reg, RmwOp, Thread};
+use vouch_ir::{Address, BinaryOp, Expr, Layout, Op, Pc, Program, Reg, RmwOp};
 
 const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 const ABORT: TrapCode = TrapCode::unwrap_user(1);
@@ -68,21 +68,10 @@ pub(super) fn translate(
     (function, sites)
 }
 
-/// Whether control can reach each position, and the end.
-fn reachable(thread: &Thread) -> Vec<bool> {
-    let (mut reached, mut pending) = (vec![false; thread.code.len() + 1], vec![Pc(0)]);
-    while let Some(pc) = pending.pop() {
-        if !std::mem::replace(&mut reached[pc.0], true) {
-            pending.extend(thread.successors(pc));
-        }
-    }
-    reached
-}
-
 impl Translator<'_> {
     /// Gives whether the thread's end can be reached; the current block is then there.
     fn body(&mut self, flat: &Flat, used: &[Option<Reg>]) -> bool {
-        let (thread, reached) = (&flat.thread, reachable(&flat.thread));
+        let (thread, reached) = (&flat.thread, flat.thread.reachable());
         let jumps = thread.ops().filter(|(pc, op)| reached[pc.0] && op.target().is_some());
         let mut blocks = BTreeMap::new();
         for start in jumps.flat_map(|(pc, _)| thread.successors(pc)) {

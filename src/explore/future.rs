@@ -192,15 +192,11 @@ impl Future {
     }
 }
 
-fn is_sc_fence(op: &Op) -> bool {
-    matches!(op, Op::Fence(Fence::Sc) | Op::Print(_))
-}
-
 /// Keeps the promises that can stay open across `op`. A promise with a view cannot cross a release
 /// fence, nor a claim an SC fence.
 fn carry_promises(op: &Op, promises: Promises, outlook: &mut Outlook) {
     let blocked = match op {
-        _ if is_sc_fence(op) && promises == Promises::Claims => Use::FULFIL,
+        _ if op.is_sc_fence() && promises == Promises::Claims => Use::FULFIL,
         Op::Fence(fence) if fence.releases() => Use::FULFIL_RELAXED,
         Op::Print(_) => Use::FULFIL_RELAXED,
         _ => Use::empty(),
@@ -213,7 +209,7 @@ fn carry_promises(op: &Op, promises: Promises, outlook: &mut Outlook) {
     let waits_later = promises && outlook.may.contains(May::WAIT);
     outlook.may.set(May::PROMISE, promises);
     outlook.may.set(May::WAIT_LATER, waits_later);
-    outlook.may.set(May::WAIT, waits_later || (promises && (op.reads() || is_sc_fence(op))));
+    outlook.may.set(May::WAIT, waits_later || (promises && (op.reads() || op.is_sc_fence())));
     if promises {
         outlook.may |= May::SPECULATE;
     }
@@ -235,7 +231,7 @@ fn add_effects(code: &Code<'_>, op: &Op, outlook: &mut Outlook) {
         (May::ACQUIRE, acquires),
         (May::ACQUIRE | May::ACQUIRE_FENCE, fence.is_some_and(Fence::acquires)),
         (May::RELEASE, fence.is_some_and(Fence::releases) || (op.writes() && order.is_some_and(Ordering::releases))),
-        (May::SC_FENCE, is_sc_fence(op)),
+        (May::SC_FENCE, op.is_sc_fence()),
         (May::PRINT, matches!(op, Op::Print(_))),
         (May::FAULT, faults),
         (May::ATOMIC_WRITE, op.writes() && order.is_some_and(Ordering::is_atomic)),

@@ -14,12 +14,11 @@ use crate::Limits;
 use crate::model::local::{Action, Code};
 use crate::model::rc11::{Rc11, State};
 use crate::model::{Machine, Successors};
-use vouch_ir::{Fence, Op, Ordering, Program};
+use vouch_ir::{Op, Ordering, Program};
 
 /// Whether RC11 is the promise-free view machine on this program. It is, short of races and `psc`.
 pub(super) fn views_suffice(program: &Program) -> bool {
-    let is_sc_fence = |op: &Op| matches!(op, Op::Fence(Fence::Sc) | Op::Print(_));
-    !program.has_access(Ordering::Na) && !program.has_access(Ordering::Sc) && !program.ops().any(is_sc_fence)
+    !program.has_access(Ordering::Na) && !program.has_access(Ordering::Sc) && !program.ops().any(Op::is_sc_fence)
 }
 
 pub(super) struct Graphs;

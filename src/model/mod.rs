@@ -13,6 +13,7 @@ pub(crate) mod promising;
 pub(crate) mod rc11;
 pub(crate) mod sc;
 pub(crate) mod speculation;
+mod store;
 mod trace;
 
 pub use behaviour::Behaviour;

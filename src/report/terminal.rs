@@ -30,7 +30,7 @@ pub(crate) fn judgement(judgement: &Judgement) -> String {
 }
 
 /// All but the headline.
-pub(crate) fn evidence(judgement: &Judgement) -> String {
+fn evidence(judgement: &Judgement) -> String {
     let mut lines: Vec<String> = Vec::new();
     lines.extend(
         judgement

@@ -50,8 +50,7 @@ impl Ranges {
 
     /// What each thread knows by itself.
     pub(crate) fn local(program: &Program, rules: Rules) -> Ranges {
-        let has_undef = program.is_fragment
-            || program.ops().flat_map(Op::exprs).flat_map(Expr::nodes).any(|node| *node == Expr::Const(Value::Undef));
+        let has_undef = program.is_fragment || program.ops().any(Op::mentions_undef);
         let undef = has_undef || (rules.races_give_undef() && program.has_access(Ordering::Na));
         let cells = program.variables.iter().flat_map(|variable| variable.initial.iter().map(|_| variable.bits));
         Analysis::new(program, rules).round(cells.map(|bits| Values::of_width(bits).or_undef(undef)).collect())

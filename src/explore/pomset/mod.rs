@@ -21,7 +21,7 @@ use itertools::Itertools;
 use runs::Runs;
 use rustc_hash::FxHashSet;
 use std::cell::Cell;
-use vouch_ir::{Expr, Op, Ordering, Program, Value};
+use vouch_ir::{Op, Ordering, Program};
 
 pub(super) struct Pomsets(pub Variant);
 
@@ -116,8 +116,7 @@ impl Goal for TraceOf<'_> {
 impl Pomsets {
     /// Gives the bounds that were hit.
     fn search(&self, code: &Code<'_>, budget: &Budget<'_>, goal: &mut impl Goal) -> Bounds {
-        let mut nodes = code.program.ops().flat_map(Op::exprs).flat_map(Expr::nodes);
-        if nodes.contains(&Expr::Const(Value::Undef)) {
+        if code.program.ops().any(Op::mentions_undef) {
             return Bound::Unsupported("undef in a pomset".into()).into();
         }
         let runs = match Runs::new(code, budget) {

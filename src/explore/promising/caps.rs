@@ -23,7 +23,7 @@ const UNUSUAL: i64 = 0x1d2c_3b4a_5968_7706;
 pub(super) fn certify_for_all<const W: usize>(solo: &Solo<'_>, root: &State<W>, thread: usize) -> (bool, Walk) {
     let code = &solo.walker.rules.code;
     let caps: Vec<usize> = (0..root.memory.len()).filter(|&index| root.memory[index].stamp == Stamp::CAP).collect();
-    let bits = |cap: usize| code.program.variables[code.layout.cell(root.memory[cap].loc).0.0].bits;
+    let bits = |cap: usize| code.bits(root.memory[cap].loc);
     let mut values: Vec<Value> = caps.iter().map(|&cap| Value::Int(UNUSUAL).wrap(bits(cap))).collect();
     let mut unserved: Vec<Bool> = Vec::new();
     let undecided = |bound: Bound| (false, Walk { bounds: bound.into(), ..Walk::default() });

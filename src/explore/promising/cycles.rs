@@ -15,7 +15,7 @@ use crate::model::promising::Variant;
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::FxHashMap;
-use vouch_ir::{Fence, Op, Pc};
+use vouch_ir::{Op, Pc};
 
 /// The outlooks with promises, if promises may matter.
 pub(super) fn speculation(code: &Code<'_>, variant: Variant) -> Option<Future> {
@@ -44,7 +44,7 @@ fn has_cycle(code: &Code<'_>, promises: Promises) -> bool {
     let channels = |op: &Op| -> Vec<Channel> {
         match op.access() {
             Some((address, _)) => code.targets(address).0.map(Some).collect(),
-            None => matches!(op, Op::Fence(Fence::Sc) | Op::Print(_)).then_some(None).into_iter().collect(),
+            None => op.is_sc_fence().then_some(None).into_iter().collect(),
         }
     };
     let mut graph: DiGraph<Node, ()> = DiGraph::new();

@@ -198,13 +198,14 @@ impl Analysis<'_> {
                 let operand = self.evaluate(operand, registers);
                 let pairs = result.values.iter().cartesian_product(&operand.values);
                 let is_open = operand.is_open || (result.is_open && *op != vouch_ir::RmwOp::Swap);
-                let bits = self.bits(targets.start);
+                let bits = self.code.bits(Loc(targets.start));
                 Set::of(pairs.map(|(old, operand)| op.apply(*old, operand.wrap(bits))), is_open)
             }
             _ => return result,
         };
         for loc in targets {
-            let wrapped = Set::of(written.values.iter().map(|value| value.wrap(self.bits(loc))), written.is_open);
+            let wrapped =
+                Set::of(written.values.iter().map(|value| value.wrap(self.code.bits(Loc(loc)))), written.is_open);
             self.written.entry((site.0, Loc(loc))).or_default().join(&wrapped);
         }
         if matches!(op, Op::Cas { weak: true, .. }) { Set::of([false.into(), true.into()], false) } else { result }
@@ -216,10 +217,6 @@ impl Analysis<'_> {
         let targets = flow::targets(self.code, &self.code.program.threads[thread].code[pc.0].op);
         self.memory[targets].iter().for_each(|set| _ = all.join(set));
         all
-    }
-
-    fn bits(&self, loc: usize) -> u8 {
-        self.code.program.variables[self.code.layout.cell(Loc(loc)).0.0].bits
     }
 
     /// Any value. The sample is 1 and the constants of the program's condition.

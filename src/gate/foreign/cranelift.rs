@@ -1,6 +1,6 @@
 //! A generated function as Cranelift IR, and Cranelift's own optimiser.
 
-use super::generate::{ARGUMENTS, GLOBALS, LOCATIONS};
+use super::generate::{ARGUMENTS, LOCATIONS};
 use super::ssa::{Edge, Exit, Ssa, comparison};
 use crate::front::foreign::clif;
 use cranelift_codegen::control::ControlPlane;
@@ -27,8 +27,7 @@ pub(super) fn optimise(text: &str) -> Result<String, Box<dyn Error>> {
 
 pub(super) fn text(ssa: &Ssa) -> String {
     let mut writer = Writer { lines: Vec::new(), values: ssa.values + LOCATIONS.len(), first_pointer: ssa.values };
-    let used = ssa.ops().filter_map(Op::access).map(|(address, _)| address.var.0).sorted().dedup();
-    let (globals, pointers): (Vec<usize>, Vec<usize>) = used.partition(|var| *var < GLOBALS);
+    let (globals, pointers) = ssa.locations();
     let numbers = (0..ARGUMENTS.len()).map(|value| (value, "i32"));
     let arguments = numbers.chain(pointers.iter().map(|var| (ssa.values + var, "i64"))).collect_vec();
     writer.lines.push(format!("function %f({}) -> i32 {{", arguments.iter().map(|(_, ty)| ty).join(", ")));

@@ -7,8 +7,7 @@ use vouch_ir::BinaryOp::{self, *};
 use vouch_ir::{Address, Expr, Fence, Op, Ordering, Reg, RmwOp, UnaryOp};
 
 pub(super) fn text(ssa: &Ssa) -> String {
-    let used = ssa.ops().filter_map(Op::access).map(|(address, _)| address.var.0).sorted().dedup();
-    let (globals, pointers): (Vec<usize>, Vec<usize>) = used.partition(|var| *var < GLOBALS);
+    let (globals, pointers) = ssa.locations();
     let numbers = ARGUMENTS.iter().map(|name| format!("i32 noundef %{name}"));
     let parameters = numbers.chain(pointers.iter().map(|var| format!("i32* %{}", LOCATIONS[*var]))).join(", ");
     let mut lines =

@@ -1,7 +1,7 @@
 //! A generated function in SSA form, with one operation to a value: all that LLVM's and Cranelift's
 //! syntaxes have in common. Every value is a 32-bit integer.
 
-use super::generate::{ARGUMENTS, RESULT};
+use super::generate::{ARGUMENTS, GLOBALS, RESULT};
 use std::collections::{BTreeMap, BTreeSet};
 use vouch_ir::{BinaryOp, Expr, Op, Pc, Reg, Thread};
 
@@ -72,8 +72,11 @@ impl Ssa {
         Builder { thread, needs_entry, starts, ops: Vec::new(), bindings, values: ARGUMENTS.len() }.build()
     }
 
-    pub fn ops(&self) -> impl Iterator<Item = &Op> {
-        self.blocks.iter().flat_map(|block| &block.ops)
+    /// The numbers of the locations that are accessed, in order: the globals, and the arguments.
+    pub fn locations(&self) -> (Vec<usize>, Vec<usize>) {
+        let accesses = self.blocks.iter().flat_map(|block| &block.ops).filter_map(Op::access);
+        let used: BTreeSet<usize> = accesses.map(|(address, _)| address.var.0).collect();
+        used.into_iter().partition(|var| *var < GLOBALS)
     }
 }
 

@@ -10,7 +10,7 @@ pub(crate) use flatten::{Flat, flatten};
 
 use super::code::{Cell, Code, Holder, Integer, Probe};
 use super::{Access, Architecture, Mapping, Operation};
-use vouch_ir::{Diagnostic, Expr, Observed, Op, Program, Reg, RmwOp, Span, Value, Var};
+use vouch_ir::{Diagnostic, Observed, Op, Program, Reg, RmwOp, Span, Var};
 
 /// Who is to run the code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,7 +54,7 @@ pub(crate) fn compile(program: &Program, mapping: &Mapping, reader: Reader) -> R
             .ok_or_else(|| Diagnostic::new(Span::NONE, format!("`{name}` is observed, and no thread has it")))?;
         code.probes.push(Probe { name: name.clone(), holder, ty: Integer::I64 });
     }
-    code.may_fault = program.ops().any(may_fault);
+    code.may_fault = program.ops().any(Op::may_fault);
     Ok(Compiled { architecture: mapping.architecture(), code, pointers })
 }
 
@@ -71,12 +71,6 @@ fn holder(program: &Program, code: &mut Code, name: &Observed) -> Option<Holder>
     Some(Holder::Register { thread: *thread, reg })
 }
 
-fn may_fault(op: &Op) -> bool {
-    matches!(op, Op::Assert(_) | Op::Abort)
-        || op.access().is_some_and(|(address, _)| address.index.is_some())
-        || op.exprs().iter().any(|expr| expr.may_trap())
-}
-
 /// Refuses what has no meaning in machine code, or no row in `mapping`.
 pub(crate) fn check_expressible(program: &Program, mapping: &Mapping) -> Result<(), Diagnostic> {
     if let Some(narrow) = program.variables.iter().find(|variable| variable.bits != 64) {
@@ -88,7 +82,7 @@ pub(crate) fn check_expressible(program: &Program, mapping: &Mapping) -> Result<
 }
 
 fn obstacle(op: &Op, mapping: &Mapping) -> Option<String> {
-    if op.exprs().into_iter().flat_map(Expr::nodes).any(|node| *node == Expr::Const(Value::Undef)) {
+    if op.mentions_undef() {
         return Some("machine code has no undef".into());
     }
     let operation = Operation::of(op)?;

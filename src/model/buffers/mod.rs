@@ -5,13 +5,12 @@
 //! as nothing is before it, so no buffer starts with one.
 
 mod sparc;
-mod store;
 
 pub(crate) use sparc::{Barriers, Sparc};
-pub(crate) use store::{Cell, Reading, Store};
 
 use super::local::{Action, Code, Locals};
-use super::{Event, Machine, Placement, Snapshot, Stamp, Successors};
+use super::store::{Cell, Reading, Store, unread_steps};
+use super::{Event, Machine, Snapshot, Stamp, Successors};
 use itertools::Itertools;
 use vouch_ir::{Loc, Value};
 
@@ -140,22 +139,6 @@ impl Buffers<'_> {
                 Reading::all(&action, cell).for_each(|way| take(Some(way.event), way.result, way.written));
             }
             _ => unread_steps(&action, |event, result| take(event, result, None)),
-        }
-    }
-}
-
-/// Gives the event and the result of each way to do an action that reads nothing. A store is buffered.
-pub(crate) fn unread_steps(action: &Action, mut take: impl FnMut(Option<Event<Loc>>, Value)) {
-    match *action {
-        Action::Finished | Action::Load { .. } | Action::Update { .. } => {}
-        Action::Repeat => take(None, Value::ZERO),
-        Action::Choose { ref values, .. } => {
-            values.iter().for_each(|&value| take(Some(Event::Choice { value }), value))
-        }
-        Action::Fence(_) => take(Some(Event::Fence), Value::ZERO),
-        Action::Print(value) => take(Some(Event::Print { value }), value),
-        Action::Store { loc: location, value, .. } => {
-            take(Some(Event::Write { location, value, placement: Placement::Buffered }), Value::ZERO)
         }
     }
 }

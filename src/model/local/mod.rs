@@ -64,8 +64,7 @@ impl<'p> Code<'p> {
             Observed::Location { .. } => program.location(observed).map(Output::Location),
         };
         let outputs = program.observation.needed().map(|observed| output(observed).unwrap_or(Output::Zero)).collect();
-        let mut nodes = program.ops().flat_map(Op::exprs).flat_map(Expr::nodes);
-        let is_definite = !program.has_access(Ordering::Na) && !nodes.any(|node| *node == Expr::Const(Value::Undef));
+        let is_definite = !program.has_access(Ordering::Na) && !program.ops().any(Op::mentions_undef);
         Code { program, layout: program.layout(), frames, live, outputs, is_definite }
     }
 
@@ -80,6 +79,16 @@ impl<'p> Code<'p> {
     /// Each location's initial value.
     pub fn initial_memory(&self) -> impl Iterator<Item = Value> {
         self.program.variables.iter().flat_map(|variable| &variable.initial).map(|&n| Value::Int(n))
+    }
+
+    pub fn initial_value(&self, loc: Loc) -> Value {
+        let (var, cell) = self.layout.cell(loc);
+        self.program.variables[var.0].initial[cell].into()
+    }
+
+    /// The width of `loc`.
+    pub fn bits(&self, loc: Loc) -> u8 {
+        self.program.variables[self.layout.cell(loc).0.0].bits
     }
 
     /// The locations that `address` may stand for, and whether it is certainly one of them.

@@ -72,7 +72,7 @@ impl<'r> Execution<'r> {
     }
 
     pub fn initial_value(&self, loc: Loc) -> Value {
-        super::run::initial_value(self.code, loc)
+        self.code.initial_value(loc)
     }
 
     fn value_at(&self, loc: Loc, rank: usize) -> Value {

@@ -58,7 +58,7 @@ impl Run {
     /// The local state of `loc` after the first `count` events: the thread's last write, or the initial value.
     pub fn local_value(&self, code: &Code<'_>, loc: Loc, count: usize) -> Value {
         let last = self.labels[..count].iter().rfind(|label| label.writes(loc));
-        last.map_or(initial_value(code, loc), |write| write.value)
+        last.map_or(code.initial_value(loc), |write| write.value)
     }
 
     /// The move that `event` is of.
@@ -129,11 +129,6 @@ impl Run {
         let is_overwritten = label.is_read() && self.labels[first..later].iter().any(|other| other.conflicts(label));
         *label == self.labels[later] && !label.is_fence() && !label.in_rmw && !is_overwritten
     }
-}
-
-pub(super) fn initial_value(code: &Code<'_>, loc: Loc) -> Value {
-    let (var, cell) = code.layout.cell(loc);
-    code.program.variables[var.0].initial[cell].into()
 }
 
 /// The paper has no `acqrel` fence. One event that did both would also keep writes before later reads.

@@ -9,8 +9,9 @@ mod window;
 
 pub(crate) use window::{Access, Item, Postponed, Window};
 
-use super::buffers::{Barriers, Cell, Reading, Sparc, Store, unread_steps};
+use super::buffers::{Barriers, Sparc};
 use super::local::{Action, Code, Locals};
+use super::store::{Cell, Reading, Store, unread_steps};
 use super::{Event, Machine, Snapshot, Stamp, Step, Successors};
 use crate::Bound;
 use itertools::Itertools;

@@ -3,8 +3,9 @@
 //! The dependency relation of definition 4.3 is here, as [`Window::holds_back`]. A barrier is kept only
 //! for as long as an access that it waits for is before it, so an idle thread has an empty window.
 
-use crate::model::buffers::{Barriers, Cell, Sparc};
+use crate::model::buffers::{Barriers, Sparc};
 use crate::model::local::Action;
+use crate::model::store::Cell;
 use std::hash::{Hash, Hasher};
 use vouch_ir::{Loc, Pc, Value};
 

@@ -22,7 +22,7 @@ use promotion::Promotion;
 use side::Side;
 use simulation::{Findings, Simulation};
 use std::collections::BTreeSet;
-use vouch_ir::{Diagnostic, Expr, Fence, Loc, Model, Op, Pair, Program, Value, Variable};
+use vouch_ir::{Diagnostic, Fence, Loc, Model, Op, Pair, Program, Variable};
 use vouch_passes::analysis::Ranges;
 
 pub(crate) use simulation::Arm;
@@ -104,10 +104,7 @@ fn conclude<T>(result: Result<T, Stop>) -> Result<Attempt<T>, Error> {
 
 /// The theorems' language has closed programs, no undef, and only the fences of C11.
 fn has_theorems(program: &Program, model: Model) -> bool {
-    let is_foreign = |op: &Op| {
-        matches!(op, Op::Fence(fence) if !Fence::C11.contains(fence))
-            || op.exprs().into_iter().flat_map(Expr::nodes).any(|node| *node == Expr::Const(Value::Undef))
-    };
+    let is_foreign = |op: &Op| matches!(op, Op::Fence(fence) if !Fence::C11.contains(fence)) || op.mentions_undef();
     model == Model::Ps2 && !program.is_fragment && !program.ops().any(is_foreign)
 }
 

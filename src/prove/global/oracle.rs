@@ -27,9 +27,8 @@ pub(super) struct Oracle<'a> {
 
 impl Oracle<'_> {
     pub fn new(options: &Options) -> Oracle<'_> {
-        let time = options.limits.remaining().map_or(PROOF_TIME, |left| PROOF_TIME.min(left / 2));
         Oracle {
-            limits: options.limits.within(time),
+            limits: options.limits.share(PROOF_TIME),
             dump: options.dump_smt.as_deref(),
             queries: Cell::new(0),
             unknowns: Cell::new(0),

@@ -23,13 +23,13 @@ mod theory;
 
 pub(crate) use sample::{Cell, Sample};
 
-use crate::{Error, Limits, Models, Options};
+use crate::{Error, Models, Options};
 use logic::Oracle;
 use rule::{Derivation, Rule};
 use std::time::Duration;
 use symbolic::{Executor, Side};
 use theory::Theory;
-use vouch_ir::{Expr, Model, Op, Pair, Value};
+use vouch_ir::{Model, Op, Pair};
 
 /// The longest that the search for a proof may take. It also leaves half of any deadline to others.
 const PROOF_TIME: Duration = Duration::from_secs(4);
@@ -67,7 +67,7 @@ pub(super) fn derive_within(pair: &Pair, whole: &Pair, models: Models, options: 
     }
 
     let undef = undef_is_possible(whole, models);
-    let limits = share(&options.limits, PROOF_TIME);
+    let limits = options.limits.share(PROOF_TIME);
     let oracle = Oracle::new(limits.clone(), options.dump_smt.clone());
     let [source, target] = [Side::Source, Side::Target].map(|side| Executor::new(pair, side, undef, &limits));
     let theory = Theory::new(models.target, whole).filter(|_| comparable);
@@ -90,18 +90,12 @@ pub(super) fn derive_within(pair: &Pair, whole: &Pair, models: Models, options: 
         Ok(_) => Vec::new(),
         Err(obstacles) => obstacles,
     };
-    let oracle = Oracle::new(share(&options.limits, SAMPLE_TIME), options.dump_smt.clone());
+    let oracle = Oracle::new(options.limits.share(SAMPLE_TIME), options.dump_smt.clone());
     Ok(Outcome::Open(sample::draw([&ours, &theirs], &obstacles, &oracle)?))
-}
-
-/// At most `most`, and at most half of the time that is left.
-fn share(limits: &Limits, most: Duration) -> Limits {
-    limits.within(limits.remaining().map_or(most, |left| most.min(left / 2)))
 }
 
 /// Whether inputs and reads may be undef. Outside `psir`, only `undef()` makes one.
 fn undef_is_possible(pair: &Pair, models: Models) -> bool {
-    let mut exprs = pair.source.ops().chain(pair.target.ops()).flat_map(Op::exprs);
     [models.source, models.target].contains(&Model::Psir)
-        || exprs.any(|expr| expr.nodes().any(|node| *node == Expr::Const(Value::Undef)))
+        || pair.source.ops().chain(pair.target.ops()).any(Op::mentions_undef)
 }

@@ -8,12 +8,13 @@ use crate::refine::closed;
 use crate::refine::{Judgement, Method};
 use crate::shrink::shrink;
 use crate::{Error, Limits, Models};
+use std::time::Duration;
 use vouch_ir::{Fence, Observation, Observed, Ordering, Pair};
 
 /// The refutation by `context`, or by a simpler one.
 pub(super) fn judge(fragments: &Pair, context: Context, models: Models, limits: &Limits) -> Result<Judgement, Error> {
     // Shrinking may use half of the time that is left, as the trace has still to be found.
-    let brief = limits.remaining().map_or_else(|| limits.clone(), |left| limits.within(left / 2));
+    let brief = limits.share(Duration::MAX);
     let refuted = |closed: &Pair| Trial::quick(closed, models, &brief).is_ok_and(|trial| trial.refutes());
     let context =
         shrink(context, |context| simpler(context).into_iter(), |c| c.close(fragments).is_ok_and(|c| refuted(&c)));

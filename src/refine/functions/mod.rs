@@ -67,7 +67,7 @@ pub(crate) fn check_with(
 }
 
 /// In a file that holds both sides, `tgt` is the target of `src`, and `tgt_x` that of `src_x`.
-fn target_name(source: &str) -> Option<String> {
+pub(crate) fn target_name(source: &str) -> Option<String> {
     source.strip_prefix("src").map(|rest| format!("tgt{rest}"))
 }
 

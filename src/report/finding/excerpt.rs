@@ -2,12 +2,13 @@
 
 use super::Finding;
 use crate::Source;
+use crate::refine::functions::target_name;
 use itertools::Itertools;
 
 impl Finding {
     /// Shows both sides of the function `name` as its change. Without `target`, `source` holds both.
     pub fn with_function(self, name: &str, source: &Source, target: Option<&Source>) -> Finding {
-        let after = target.map_or_else(|| excerpt(source, &name.replacen("src", "tgt", 1)), |file| excerpt(file, name));
+        let after = target.map_or_else(|| excerpt(source, &target_name(name)?), |file| excerpt(file, name));
         Finding { change: excerpt(source, name).zip(after).map(Into::into), ..self }
     }
 }

@@ -118,13 +118,7 @@ fn straighten(thread: &mut Thread) {
             *target = *onward;
         }
     }
-    let mut reached = FixedBitSet::with_capacity(thread.code.len() + 1);
-    let mut pending = vec![Pc(0)];
-    while let Some(pc) = pending.pop() {
-        if !reached.put(pc.0) {
-            pending.extend(thread.successors(pc));
-        }
-    }
+    let reached = thread.reachable();
     let falls_into = |pc: Pc, target: Pc| pc < target && (pc.0 + 1..target.0).all(|between| !reached[between]);
     thread.rewrite(|pc, inst: Inst| {
         (reached[pc.0] && !matches!(inst.op, Op::Jump(target) if falls_into(pc, target))).then_some(inst)

@@ -65,3 +65,19 @@ impl Store {
         Snapshot { memory: code.locations().map(location).collect(), threads }
     }
 }
+
+/// Gives the event and the result of each way to do an action that reads nothing. A store is buffered.
+pub(crate) fn unread_steps(action: &Action, mut take: impl FnMut(Option<Event<Loc>>, Value)) {
+    match *action {
+        Action::Finished | Action::Load { .. } | Action::Update { .. } => {}
+        Action::Repeat => take(None, Value::ZERO),
+        Action::Choose { ref values, .. } => {
+            values.iter().for_each(|&value| take(Some(Event::Choice { value }), value))
+        }
+        Action::Fence(_) => take(Some(Event::Fence), Value::ZERO),
+        Action::Print(value) => take(Some(Event::Print { value }), value),
+        Action::Store { loc: location, value, .. } => {
+            take(Some(Event::Write { location, value, placement: Placement::Buffered }), Value::ZERO)
+        }
+    }
+}
