@@ -1,7 +1,7 @@
 //! Reading a file: the one place that decodes text and tells formats apart.
 
 use crate::Error;
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
 use std::{fs::File, io, io::Read, path::Path};
 use vouch_ir::{Diagnostic, Span, limits};
 
@@ -47,14 +47,12 @@ impl Source {
         if bytes.len() > limits::FILE_BYTES {
             return refuse(format!("the file is larger than {} MiB", limits::FILE_BYTES >> 20));
         }
-        let encoding: &Encoding = match bytes {
-            [0, 1..=255, ..] => UTF_16BE,
-            [1..=255, 0, ..] => UTF_16LE,
-            _ if str::from_utf8(bytes).is_ok() => encoding_rs::UTF_8,
-            _ => WINDOWS_1252,
+        // Decoding follows a byte-order mark, and drops it.
+        let text = match bytes {
+            [0xfe, 0xff, ..] | [0, 1..=255, ..] => UTF_16BE.decode(bytes).0.into_owned(),
+            [0xff, 0xfe, ..] | [1..=255, 0, ..] => UTF_16LE.decode(bytes).0.into_owned(),
+            _ => utf8_or_latin1(bytes),
         };
-        // A byte-order mark overrides the guess.
-        let (text, ..) = encoding.decode(bytes);
         if text.contains('\0') {
             return refuse("this is not a text file".into());
         }
@@ -136,6 +134,15 @@ impl Source {
             other => other,
         }
     }
+}
+
+/// Reads as Latin-1 only the bytes that are not UTF-8, since text pasted into an old file leaves it with both.
+fn utf8_or_latin1(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.extend([chunk.valid(), &WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0]);
+    }
+    text
 }
 
 /// Unifies line endings, and undoes what pasting from a paper or a web page does to code.

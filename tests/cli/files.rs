@@ -29,7 +29,7 @@ fn every_format_reads_the_same_however_it_was_saved() {
         let utf16 =
             |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
         let name = format!("p.{extension}");
-        let variants: [(&str, Vec<u8>); 9] = [
+        let variants: [(&str, Vec<u8>); 11] = [
             (&name, text.into()),
             (&name, format!("\u{feff}{text}").into()),
             (&name, utf16(u16::to_le_bytes)),
@@ -37,6 +37,8 @@ fn every_format_reads_the_same_however_it_was_saved() {
             (&name, text.replace('\n', "\r\n").into()),
             (&name, [text.as_bytes(), open.as_bytes(), b" caf\xe9 ", close.as_bytes()].concat()),
             (&name, text.replace(' ', "\u{a0}").into()),
+            (&name, text.bytes().map(|byte| if byte == b' ' { 0xa0 } else { byte }).collect()),
+            (&name, [text.replace(' ', "\u{a0}").as_bytes(), open.as_bytes(), b" caf\xe9 ", close.as_bytes()].concat()),
             (&format!("P.{}", extension.to_uppercase()), text.into()),
             (&format!("my first test.{extension}"), text.into()),
         ];
