@@ -111,3 +111,16 @@ fn a_malformed_file_is_an_error_with_its_place() {
         assert!(output.code == 2 && is_clear, "{text}\n{output:?}");
     }
 }
+
+#[test]
+fn cranelift_functions_of_one_name_are_paired_in_order() {
+    let file = |results: [i32; 2]| {
+        results.map(|n| format!("function %f() -> i32 {{\nblock0:\n  v0 = iconst.i32 {n}\n  return v0\n}}\n")).concat()
+    };
+    let scratch = Scratch::new();
+    scratch.write("a.clif", file([1, 2])).write("b.clif", file([2, 2]));
+    for (target, verdicts) in [("a.clif", ["certified", "certified"]), ("b.clif", ["refuted", "certified"])] {
+        let objects = scratch.vouch(&["check", "a.clif", target, "--json"]).objects();
+        assert_eq!(objects.iter().map(|object| &object["verdict"]).collect::<Vec<_>>(), verdicts);
+    }
+}

@@ -6,7 +6,7 @@ use super::fragment::Effort;
 use super::{Judgement, Method};
 use crate::front::foreign::{self, Comparison, Definition, Refusal};
 use crate::{Bound, Error, Models, Options, Source};
-use std::collections::HashMap;
+use itertools::Itertools;
 use trial::Trial;
 use vouch_ir::{Diagnostic, Model, Span};
 
@@ -40,11 +40,12 @@ pub(crate) fn check_with(
     if target.is_some_and(|target| target.format() != source.format()) {
         return Err(refuse("LLVM functions cannot be compared with Cranelift ones".into()));
     }
-    let targets: HashMap<&str, &Definition> = after.as_ref().unwrap_or(&before).iter().map(|d| (&*d.name, d)).collect();
+    // Cranelift lets several functions have one name, and those are paired in order.
+    let mut targets = after.as_ref().unwrap_or(&before).iter().rev().into_group_map_by(|theirs| theirs.name.clone());
     let mut all = Vec::new();
     for ours in &before {
         let Some(name) = target.map_or_else(|| target_name(&ours.name), |_| Some(ours.name.clone())) else { continue };
-        let result = match targets.get(&*name) {
+        let result = match targets.get_mut(&name).and_then(Vec::pop) {
             Some(theirs) => judge([ours, theirs], options, effort),
             None if target.is_none() => {
                 return Err(refuse(format!("there is a function `{}` but no `{name}`", ours.name)));
