@@ -1,11 +1,11 @@
 //! `vouch test-pass`
 
 use super::{Exit, console, flags, inputs, reports::Reports};
-use crate::gate::{Campaign, Compiler, Conclusion, Language, Report, Shard, Transformer};
+use crate::gate::{Campaign, Compiler, Conclusion, Language, Remark, Report, Shard, Transformer};
 use crate::report::finding::Finding;
 use crate::{Error, Source};
 use indicatif::{ProgressBar, ProgressStyle};
-use itertools::Either;
+use itertools::{Either, Itertools};
 use std::{path::PathBuf, str::FromStr, time::Duration};
 use vouch_ir::Model;
 use vouch_passes::Pass;
@@ -128,15 +128,16 @@ impl Args {
         }))
     }
 
-    /// Runs the campaign. A file that cannot be read or saved goes to `complain`, and stops nothing.
-    fn test(&self, mut complain: impl FnMut(Error)) -> Result<Report, Error> {
+    /// Runs the campaign. A failure that cannot be saved goes to `complain`, and stops nothing.
+    fn test(&self, complain: impl FnMut(Error)) -> Result<Report, Error> {
         let tested = self.tested()?;
         let paths = match &tested {
             Either::Left(_) => inputs::expand(&self.files, inputs::PROGRAMS)?,
             Either::Right(compiler) => inputs::expand(&self.files, &[compiler.language().extension()])?,
         };
-        let campaign =
-            self.campaign(paths.iter().filter_map(|path| Source::read(path).map_err(&mut complain).ok()).collect());
+        let read = |path: &PathBuf| Source::read(path).map_err(|why| Remark::new(&path.display().to_string(), &why));
+        let (files, unread): (Vec<Source>, Vec<Remark>) = paths.iter().map(read).partition_result();
+        let campaign = self.campaign(files);
         let style = ProgressStyle::with_template("{wide_bar} {pos}/{len} programs, {elapsed}")
             .map_err(|why| Error::Internal(why.to_string()))?;
         let bar = ProgressBar::new(campaign.size()).with_style(style);
@@ -146,6 +147,7 @@ impl Args {
         };
         bar.finish_and_clear();
         let mut report = report?;
+        report.bad_files.extend(unread);
         report.save(&self.save, campaign.pass_timeout).unwrap_or_else(complain);
         Ok(report)
     }

@@ -19,6 +19,7 @@ mod generate;
 mod pipeline;
 mod programs;
 
+pub(crate) use campaign::Remark;
 pub use campaign::{Campaign, Conclusion, Failure, FailureKind, Report, Shard, Tally};
 pub(crate) use foreign::{Compiler, Language};
 pub use generate::{Shape, generate};

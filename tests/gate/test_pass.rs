@@ -109,3 +109,18 @@ fn the_budget_ends_a_campaign() {
         "{output:?}"
     );
 }
+
+#[test]
+fn a_file_that_no_shard_can_read_fails_the_merge() {
+    let scratch = Scratch::new();
+    for shard in ["1", "2"] {
+        let part = format!("{shard}/2");
+        let output =
+            scratch.vouch(&["test-pass", "--pass", "dse", "gone.vch", "--count", "100", "--shard", &part, "--json"]);
+        assert_eq!(output.code, 2, "{output:?}");
+        scratch.write(shard, output.stdout);
+    }
+    let merged = scratch.vouch(&["test-pass", "--merge", "1", "2", "--json"]);
+    assert_eq!((merged.code, &merged.json()["conclusion"]), (2, &"inconclusive".into()), "{merged:?}");
+    assert_eq!(merged.stderr.matches("gone.vch").count(), 1, "{merged:?}");
+}

@@ -10,6 +10,7 @@ mod save;
 mod shard;
 mod subject;
 
+pub(crate) use report::Remark;
 pub use report::{Conclusion, Failure, FailureKind, Report, Tally};
 pub use shard::Shard;
 pub(super) use subject::{Evidence, Mishap, Outcome, Subject};

@@ -44,15 +44,15 @@ pub(crate) struct Identity {
 }
 
 /// A file that could not be tested, and why.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Remark {
     pub file: String,
     pub error: String,
 }
 
 impl Remark {
-    pub fn new(file: &Source, error: Error) -> Remark {
-        Remark { file: file.name().to_owned(), error: error.to_string() }
+    pub fn new(file: &str, error: &Error) -> Remark {
+        Remark { file: file.to_owned(), error: error.to_string() }
     }
 }
 
@@ -247,6 +247,8 @@ impl Report {
             ));
         };
         merged.shards = vec![Shard::WHOLE];
+        // Every shard reads every file, and so names each that cannot be read.
+        merged.bad_files = merged.bad_files.into_iter().unique().collect();
         merged.failures.sort_by_key(|failure| failure.number);
         Ok(merged)
     }

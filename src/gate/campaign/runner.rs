@@ -135,7 +135,9 @@ impl<S: Subject> Runner<'_, S> {
             ledger.taken += 1;
             match (result, self.file(number)) {
                 (Ok(Ok(outcome)), file) => ledger.record(number, file, outcome),
-                (Ok(Err(error)), Some(file)) => ledger.report.bad_files.push(Remark::new(file, file.blame(error))),
+                (Ok(Err(error)), Some(file)) => {
+                    ledger.report.bad_files.push(Remark::new(file.name(), &file.blame(error)))
+                }
                 (Ok(Err(error)), None) => (ledger.error, ledger.end) = (Some(error), 0),
                 (Err(bound), file) => {
                     // The time budget is a way to end a campaign, once the user's own files are done.
