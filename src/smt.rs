@@ -204,12 +204,21 @@ pub(crate) fn solve(purpose: &str, assertions: &[Bool], limits: &Limits, dump: O
 }
 
 /// Whether `expr` may be true if each undef among its `registers` is some definite value.
-pub(crate) fn satisfiable(expr: &Expr, registers: &[Value]) -> bool {
+pub(crate) fn satisfiable(expr: &Expr, registers: &[Value], limits: &Limits) -> Result<bool, Bound> {
     let register = |reg: Reg| match registers[reg.0] {
         Value::Undef => Term::unknown(&format!("r{}", reg.0), false),
         definite => Term::constant(definite),
     };
     let Evaluation { value, traps } = evaluate(expr, &register);
-    let answer = solve("condition", &[value.may_be_true(), !traps], &Limits::default(), None);
-    !matches!(answer, Ok(Answer::Unsatisfiable))
+    is_possible("condition", &[value.may_be_true(), !traps], limits)
+}
+
+/// Whether `assertions` can all hold, unless z3 gives up.
+pub(crate) fn is_possible(purpose: &str, assertions: &[Bool], limits: &Limits) -> Result<bool, Bound> {
+    match solve(purpose, assertions, limits, None) {
+        Ok(Answer::Unsatisfiable) => Ok(false),
+        Ok(Answer::Satisfiable(_)) => Ok(true),
+        Ok(Answer::Undecided(bound)) => Err(bound),
+        Err(error) => Err(Bound::Unsupported(error.to_string())),
+    }
 }

@@ -93,7 +93,8 @@ impl Args {
             Some(false) => Exit::Refuted,
             None => Exit::Undecided,
         });
-        Ok(exits.max().unwrap_or(Exit::Success))
+        let stopped = histogram.iter().flat_map(|histogram| &histogram.bounds).map(|_| Exit::Undecided);
+        Ok(exits.chain(stopped).max().unwrap_or(Exit::Success))
     }
 
     fn histogram(&self, program: &Program, mapping: &Mapping, model: Model) -> anyhow::Result<Histogram> {

@@ -3,7 +3,7 @@
 use super::{Format, Mapping, driver, emit};
 use crate::hardware::{Architecture, describe};
 
-use crate::{Behaviour, Error, Limits, Run, files};
+use crate::{Behaviour, Bound, Error, Limits, Run, files};
 use serde::Serialize;
 use std::collections::BTreeMap;
 use std::process::{Command, Stdio};
@@ -47,6 +47,8 @@ pub(crate) struct Histogram {
     pub runs: u64,
     pub model: Model,
     pub outcomes: Vec<Bar>,
+    /// What stopped the runs, of which none is then counted.
+    pub bounds: Vec<Bound>,
 }
 
 /// Runs `program` as `mapping` compiles it. `allowed` is the model's answer for the same program.
@@ -66,7 +68,13 @@ pub(crate) fn histogram(
     }
     let finished = allowed.behaviours().iter().filter(|behaviour| matches!(behaviour, Behaviour::Finished { .. }));
     let mut counts: BTreeMap<Behaviour, u64> = finished.map(|behaviour| (behaviour.clone(), 0)).collect();
-    for line in build_and_run(program, mapping, runs, tools, limits)?.lines() {
+    let output = match (build_and_run(program, mapping, runs, tools, limits), limits.exhausted()) {
+        (Err(_), Some(bound)) => {
+            return Ok(Histogram { runs: 0, model: allowed.model, outcomes: Vec::new(), bounds: vec![bound] });
+        }
+        (output, _) => output?,
+    };
+    for line in output.lines() {
         let unreadable = || Error::Usage(format!("the driver printed `{line}`, which is not an outcome"));
         if let (count, Some(behaviour)) = read_line(line, program).ok_or_else(unreadable)? {
             let total = counts.entry(behaviour).or_default();
@@ -78,7 +86,7 @@ pub(crate) fn histogram(
         let allowed = (is_covered || allowed.is_complete()).then_some(is_covered);
         Bar { count, outcome: describe(&behaviour, program.observation.names()), allowed }
     };
-    Ok(Histogram { runs, model: allowed.model, outcomes: counts.into_iter().map(bar).collect() })
+    Ok(Histogram { runs, model: allowed.model, outcomes: counts.into_iter().map(bar).collect(), bounds: Vec::new() })
 }
 
 /// A count, and its behaviour unless the program's filter drops it.

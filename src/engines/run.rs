@@ -4,7 +4,9 @@ use super::explore;
 use crate::explore::Exploration;
 use crate::model::Behaviour;
 use crate::{Bound, Error, Limits, smt};
-use vouch_ir::{BinaryOp, Expr, Model, Observation, Observed, Predicate, Program, Quantifier, Value};
+use itertools::Itertools;
+use std::collections::BTreeSet;
+use vouch_ir::{BinaryOp, Condition, Expr, Model, Observation, Observed, Predicate, Program, Quantifier, Value};
 
 /// A program's behaviours under one model.
 #[derive(Clone, Debug)]
@@ -14,18 +16,43 @@ pub struct Run {
     pub(crate) exploration: Exploration,
     /// What the reader should know about how the program was read.
     pub(crate) notes: Vec<String>,
+    /// What z3 showed of the final states in which undef leaves the condition open: that it may be true, or may be false.
+    possible: BTreeSet<(Vec<Value>, bool)>,
 }
 
 /// Lists the behaviours of a closed program.
 pub fn run(program: &Program, model: Model, limits: &Limits) -> Result<Run, Error> {
     let mut run = Run::new(model, program.observation.clone(), explore(program, model, limits)?);
     run.notes.extend(crate::model::caveat(program, model));
+    run.settle_undef(limits);
     Ok(run)
 }
 
 impl Run {
     pub(crate) fn new(model: Model, observation: Observation, exploration: Exploration) -> Run {
-        Run { model, observation, exploration, notes: Vec::new() }
+        Run { model, observation, exploration, notes: Vec::new(), possible: BTreeSet::new() }
+    }
+
+    /// Asks z3 what the condition may be where undef leaves it open. A question that it leaves open is a bound.
+    fn settle_undef(&mut self, limits: &Limits) {
+        let Some(Condition { quantifier, predicate }) = self.observation.condition() else { return };
+        let is_undef = |node: &Expr| *node == Expr::Const(Value::Undef);
+        let mentions_undef = predicate.expr.nodes().any(is_undef);
+        let states =
+            self.outcomes().map(|(_, state)| state).filter(|state| mentions_undef || state.contains(&Value::Undef));
+        let open: BTreeSet<Vec<Value>> =
+            states.filter(|state| self.truth(predicate, state) == Value::Undef).map(Vec::from).collect();
+        let negation = Expr::binary(BinaryOp::Eq, predicate.expr.clone(), 0);
+        let questions = [(true, &predicate.expr)]
+            .into_iter()
+            .chain((*quantifier == Quantifier::Forall).then_some((false, &negation)));
+        for (state, (truth, expr)) in open.iter().cartesian_product(questions) {
+            let values = predicate.names.iter().map(|name| self.value(name, state)).collect_vec();
+            match smt::satisfiable(expr, &values, limits) {
+                Ok(is_possible) => self.possible.extend(is_possible.then(|| (state.clone(), truth))),
+                Err(bound) => self.exploration.hit(bound),
+            }
+        }
     }
 
     /// The observed names, in the order of each finished behaviour's values.
@@ -55,21 +82,16 @@ impl Run {
 
     /// Whether some outcome satisfies the program's condition, if it has one. Undef may be any value.
     pub fn exists(&self) -> Option<bool> {
-        let predicate = &self.observation.condition()?.predicate;
-        Some(self.outcomes().any(|(_, state)| self.may_satisfy(predicate, state)))
+        self.observation.condition()?;
+        Some(self.outcomes().any(|(_, state)| self.condition_may_be(true, state)))
     }
 
     /// Whether the condition's claim, with its quantifier, is true of the outcomes found.
     pub(crate) fn holds(&self) -> Option<bool> {
-        let condition = self.observation.condition()?;
-        let predicate = &condition.predicate;
-        match condition.quantifier {
+        match self.observation.condition()?.quantifier {
             Quantifier::Exists => self.exists(),
             Quantifier::NotExists => self.exists().map(|exists| !exists),
-            Quantifier::Forall => {
-                let negation = Predicate::new(&predicate.names, Expr::binary(BinaryOp::Eq, predicate.expr.clone(), 0));
-                Some(!self.outcomes().any(|(_, state)| self.may_satisfy(&negation, state)))
-            }
+            Quantifier::Forall => Some(!self.outcomes().any(|(_, state)| self.condition_may_be(false, state))),
         }
     }
 
@@ -81,12 +103,19 @@ impl Run {
         })
     }
 
-    /// Whether `predicate` holds of `state` for some choice of its undef values.
-    pub(crate) fn may_satisfy(&self, predicate: &Predicate, state: &[Value]) -> bool {
-        let value = |name: &Observed| self.names().binary_search(name).map_or(Value::ZERO, |index| state[index]);
-        match predicate.eval(value) {
-            Value::Int(truth) => truth != 0,
-            Value::Undef => smt::satisfiable(&predicate.expr, &predicate.names.iter().map(value).collect::<Vec<_>>()),
+    /// Whether the condition is `wanted` in the final `state`, for some choice of its undef values. No condition is true.
+    pub(crate) fn condition_may_be(&self, wanted: bool, state: &[Value]) -> bool {
+        match self.observation.condition().map_or(true.into(), |condition| self.truth(&condition.predicate, state)) {
+            Value::Int(truth) => (truth != 0) == wanted,
+            Value::Undef => self.possible.contains(&(state.to_vec(), wanted)),
         }
+    }
+
+    fn truth(&self, predicate: &Predicate, state: &[Value]) -> Value {
+        predicate.eval(|name| self.value(name, state))
+    }
+
+    fn value(&self, name: &Observed, state: &[Value]) -> Value {
+        self.names().binary_search(name).map_or(Value::ZERO, |index| state[index])
     }
 }

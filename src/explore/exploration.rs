@@ -57,6 +57,11 @@ impl Exploration {
         &self.bounds
     }
 
+    /// Notes that an answer about these behaviours was cut short.
+    pub fn hit(&mut self, bound: Bound) {
+        self.bounds.hit(bound);
+    }
+
     pub fn complete(&self) -> Option<Complete<'_>> {
         self.bounds.is_empty().then_some(Complete(self))
     }

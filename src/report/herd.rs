@@ -12,8 +12,7 @@ pub(crate) fn log(name: &str, run: &Run) -> String {
     let condition = run.observation.condition();
     let quantifier = condition.map_or(Quantifier::Forall, |condition| condition.quantifier);
     let states: BTreeSet<&[Value]> = run.outcomes().map(|(_, state)| state).collect();
-    let satisfying =
-        states.iter().filter(|state| condition.is_none_or(|c| run.may_satisfy(&c.predicate, state))).count();
+    let satisfying = states.iter().filter(|state| run.condition_may_be(true, state)).count();
     let others = states.len() - satisfying;
     let (kind, positive, negative) = match quantifier {
         Quantifier::Exists => ("Allowed", satisfying, others),

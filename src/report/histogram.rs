@@ -1,11 +1,14 @@
 //! What emitted code did, beside what its model allows.
 
 use crate::emit::harness::{Bar, Histogram};
-use crate::layout;
+use crate::{Verdict, layout};
 use std::fmt;
 
 impl fmt::Display for Histogram {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(bound) = self.bounds.first() {
+            return writeln!(f, "{}: the runs did not finish: {bound}", layout::verdict(Verdict::Unknown));
+        }
         let width = self.runs.to_string().len().max("runs".len());
         let heading = vec![format!("{:>width$}", "runs"), "outcome".into(), format!("under {}", self.model)];
         let rows = self.outcomes.iter().map(|Bar { count, outcome, allowed }| {

@@ -42,7 +42,7 @@ fn table(runs: &[Run]) -> String {
         let (state, remark) = match behaviour {
             Behaviour::Finished { state, .. } => {
                 let condition =
-                    first.observation.condition().filter(|condition| first.may_satisfy(&condition.predicate, state));
+                    first.observation.condition().filter(|_| runs.iter().any(|run| run.condition_may_be(true, state)));
                 (&state[..], condition.map_or("", |_| "satisfies the condition"))
             }
             Behaviour::Undefined { .. } => (&[][..], "undefined behaviour"),

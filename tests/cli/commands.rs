@@ -186,3 +186,24 @@ fn each_algorithm_gets_its_verdicts() {
         );
     }
 }
+
+#[test]
+fn the_time_limit_holds_for_a_condition_that_z3_must_decide() {
+    let program = |condition: &str| format!("thread {{ a = undef(); b = undef(); }} {condition};");
+    let factors = "exists (a * b == 4611685975477714963 && a > 1 && b > 1 && a < 1 << 31 && b < 1 << 31)";
+    let scratch = Scratch::new();
+    scratch.write("hard.vch", program(factors)).write("easy.vch", program("forall (a * 2 != 1)"));
+    let hard = scratch.vouch(&["run", "hard.vch", "--json", "--timeout", "0.2"]);
+    assert_eq!((hard.code, &hard.json()["exists"]), (3, &false.into()), "{hard:?}");
+    assert_eq!(hard.json()["bounds"][0], "the time ran out (--timeout)");
+    let easy = scratch.vouch(&["run", "easy.vch", "--json"]);
+    assert_eq!((easy.code, &easy.json()["exists"], &easy.json()["holds"]), (0, &true.into(), &true.into()));
+}
+
+#[test]
+fn emitted_code_that_outlasts_the_time_limit_is_unknown() {
+    let scratch = Scratch::new();
+    scratch.write("spin.vch", "shared x; thread { do { a = x.load(); } while a == 0; }");
+    let output = scratch.vouch(&["emit", "spin.vch", "--run", "--timeout", "0.5"]);
+    assert!(output.code == 3 && output.stdout.starts_with("unknown: the runs did not finish"), "{output:?}");
+}

@@ -7,7 +7,7 @@
 use super::Budget;
 use crate::model::local::Code;
 use crate::model::pomset::{Demand, Events, Execution, Formula, Preconditions, Variant, contract, events, is_acyclic};
-use crate::smt::{self, Answer};
+use crate::smt;
 use crate::{Bound, Bounds};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -176,15 +176,9 @@ impl<'a> Judge<'a> {
     }
 
     fn is_tautology(&self, formula: Formula) -> Result<bool, Bound> {
-        let formula = match formula {
-            Formula::Known(truth) => return Ok(truth),
-            Formula::Open(formula) => formula,
-        };
-        match smt::solve("precondition", &[!formula], self.budget.limits, None) {
-            Ok(Answer::Unsatisfiable) => Ok(true),
-            Ok(Answer::Satisfiable(_)) => Ok(false),
-            Ok(Answer::Undecided(bound)) => Err(bound),
-            Err(error) => Err(Bound::Unsupported(error.to_string())),
+        match formula {
+            Formula::Known(truth) => Ok(truth),
+            Formula::Open(formula) => Ok(!smt::is_possible("precondition", &[!formula], self.budget.limits)?),
         }
     }
 }
