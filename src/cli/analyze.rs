@@ -1,6 +1,6 @@
 //! `vouch analyze`
 
-use super::{Exit, console, flags, inputs};
+use super::{Exit, batch, console, flags, inputs};
 use crate::analysis::{Assurances, analyse};
 use crate::layout;
 
@@ -39,10 +39,20 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
         let files = inputs::expand(&self.files, inputs::PROGRAMS)?;
-        Ok(files.iter().map(|path| self.analyse(path).unwrap_or_else(console::fail)).max().unwrap_or(Exit::Success))
+        let exits = batch::print_each(&files, self.json, |path| self.analyse(path))?;
+        if files.len() > 1 && !self.json {
+            let failed = exits.iter().filter(|exit| **exit == Exit::Error).count();
+            console::print(format_args!(
+                "{} files: {} analysed, {failed} in error\n",
+                files.len(),
+                files.len() - failed
+            ))?;
+        }
+        Ok(exits.into_iter().max().unwrap_or(Exit::Success))
     }
 
-    fn analyse(&self, path: &Path) -> anyhow::Result<Exit> {
+    /// What to print for one file, and how that ended.
+    fn analyse(&self, path: &Path) -> anyhow::Result<(String, Exit)> {
         let source = Source::read(path)?;
         let (invariant, dump_smt) = (self.invariant.clone(), self.dump_smt.clone());
         let options =
@@ -51,7 +61,7 @@ impl Args {
         let analysis = analyse(&program, &options).map_err(|error| source.blame(error))?;
         let assurances = (!program.is_fragment).then(|| Assurances::of(&program, analysis.model, &options.limits));
         let assurances = assurances.transpose().map_err(|error| source.blame(error))?;
-        if self.json {
+        let text = if self.json {
             #[derive(Serialize)]
             struct Both<A, B> {
                 #[serde(flatten)]
@@ -59,19 +69,16 @@ impl Args {
                 #[serde(flatten)]
                 assurances: B,
             }
-            console::print_json(&json::Line::new(source.name(), Both { analysis: &analysis, assurances }))?;
+            serde_json::to_string(&json::Line::new(source.name(), Both { analysis: &analysis, assurances }))? + "\n"
         } else {
             let (name, assurances) = (layout::inert(source.name()), assurances.map(|found| format!("\n{found}")));
-            console::print(format_args!(
-                "{name} under {}\n{analysis}{}",
-                analysis.model,
-                assurances.unwrap_or_default()
-            ))?;
-        }
-        Ok(match analysis.counter_model {
+            format!("{name} under {}\n{analysis}{}", analysis.model, assurances.unwrap_or_default())
+        };
+        let exit = match analysis.counter_model {
             Some(_) => Exit::Refuted,
             None if analysis.invariant.is_some() && !analysis.ranges_proved => Exit::Undecided,
             None => Exit::Success,
-        })
+        };
+        Ok((text, exit))
     }
 }

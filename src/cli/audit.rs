@@ -5,6 +5,7 @@ use crate::audit::{self, Audit, Minimisation, Subject};
 use crate::hardware::Mapping;
 use crate::report::finding::Finding;
 use crate::report::json::{Line, VERSION};
+use crate::report::terminal;
 use crate::{Error, Source};
 use serde::Serialize;
 use serde_json::json;
@@ -80,9 +81,11 @@ impl Args {
     fn audit_suite(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
         let model = self.model.or(mapping.proved_for().first().copied()).unwrap_or(Model::Ps2);
         let limits = self.search.limits();
-        let suite = audit::suite(model, &limits)?;
-        let audit = suite.audit(mapping, &limits)?;
-        let table = self.minimise.then(|| audit::minimise(&suite.subjects, mapping, &limits));
+        let (audit, table) = batch::one(|| {
+            let suite = audit::suite(model, &limits)?;
+            let audit = suite.audit(mapping, &limits)?;
+            Ok::<_, Error>((audit, self.minimise.then(|| audit::minimise(&suite.subjects, mapping, &limits))))
+        })??;
         let report = Report { audit: &audit, weakenings: table.as_ref().map(|table| &table.weakenings[..]) };
         self.print(
             &Line::new(&audit.file, report),
@@ -93,14 +96,16 @@ impl Args {
     }
 
     fn audit_files(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
-        let (mut exit, mut subjects, mut findings) = (Exit::Success, Vec::new(), Vec::new());
+        let (mut exit, mut subjects, mut findings, mut audits) = (Exit::Success, Vec::new(), Vec::new(), Vec::new());
         let show = |result: Result<(Subject, Audit), Error>| {
             exit = exit.max(match result {
                 Ok((subject, audit)) => {
                     subjects.extend(self.minimise.then_some(subject));
                     findings.push(Finding::of_audit(&audit));
                     self.print(&Line::new(&audit.file, &audit), &audit)?;
-                    Exit::of(audit.verdict, self.allow_bounded)
+                    let exit = Exit::of(audit.verdict, self.allow_bounded);
+                    audits.push(audit);
+                    exit
                 }
                 Err(error) => {
                     findings.push(Finding::of_error(&error));
@@ -111,8 +116,16 @@ impl Args {
         };
         let paths = inputs::expand(&self.files, inputs::PROGRAMS).map_err(|why| self.reports.refuse("audit", why))?;
         batch::each(&paths, |path| self.audit_file(path, mapping), show)?;
+        if paths.len() > 1 && !self.json {
+            console::print(terminal::summary(
+                "audit",
+                audits.iter().map(|audit| audit.verdict),
+                paths.len() - audits.len(),
+            ))?;
+        }
         let exit = exit.max(self.reports.write("audit", self.allow_bounded, || findings));
-        let table = self.minimise.then(|| audit::minimise(&subjects, mapping, &self.search.limits()));
+        let minimise = || batch::one(|| audit::minimise(&subjects, mapping, &self.search.limits()));
+        let table = self.minimise.then(minimise).transpose()?;
         if let Some(table) = &table {
             let object = json!({"version": VERSION, "mapping": table.mapping, "weakenings": table.weakenings});
             self.print(&object, format_args!("\n{table}"))?;

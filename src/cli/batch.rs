@@ -1,7 +1,10 @@
 //! Working through many inputs on all cores, with the results in order and a progress bar.
 
+use super::{Exit, console};
+use anyhow::Context;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
@@ -56,4 +59,36 @@ pub(crate) fn each<I: Sync, R: Send>(
     });
     bar.finish_and_clear();
     shown
+}
+
+/// Does `work`, with a spinner if it takes long.
+pub(crate) fn one<R: Send>(work: impl Fn() -> R + Sync) -> anyhow::Result<R> {
+    let mut result = None;
+    each(
+        &[()],
+        |()| work(),
+        |done| {
+            result = Some(done);
+            Ok(())
+        },
+    )?;
+    result.context("the work gave no result")
+}
+
+/// Prints the text, or the error, that `work` gives for each of `files`, and returns how each ended.
+pub(crate) fn print_each(
+    files: &[PathBuf],
+    is_json: bool,
+    work: impl Fn(&PathBuf) -> anyhow::Result<(String, Exit)> + Sync,
+) -> anyhow::Result<Vec<Exit>> {
+    let mut exits = Vec::new();
+    each(files, work, |result| {
+        exits.push(match result {
+            Ok((text, exit)) if is_json => console::print_bytes(text.as_bytes()).and(Ok(exit))?,
+            Ok((text, exit)) => console::print(text).and(Ok(exit))?,
+            Err(error) => console::fail(error),
+        });
+        Ok(())
+    })?;
+    Ok(exits)
 }

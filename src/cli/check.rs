@@ -5,7 +5,7 @@ use crate::front::Format;
 use crate::layout;
 use crate::refine::functions;
 use crate::report::{finding::Finding, json, terminal};
-use crate::{Error, Judgement, Options, Source, Verdict, files};
+use crate::{Error, Judgement, Options, Source, files};
 use itertools::Itertools;
 use std::path::PathBuf;
 use vouch_ir::{Model, Pair};
@@ -74,7 +74,7 @@ impl Args {
         )?;
         let judgements = || checked.iter().flat_map(|checked| &checked.judgements);
         if checked.len() + errors.len() > 1 && !self.json {
-            console::print(summary(judgements().map(Judgement::verdict), errors.len()))?;
+            console::print(terminal::summary("check", judgements().map(Judgement::verdict), errors.len()))?;
         }
         let unread = if errors.is_empty() { Exit::Success } else { Exit::Error };
         let findings = || checked.iter().flat_map(Checked::findings).chain(errors).collect();
@@ -179,13 +179,4 @@ impl Input {
         };
         Ok(vec![(None, crate::check(&pair, options).map_err(blame)?)])
     }
-}
-
-/// Such as "3 checks: 2 certified, 1 refuted".
-fn summary(verdicts: impl Iterator<Item = Verdict>, errors: usize) -> String {
-    let counts = verdicts.counts();
-    let counted = [Verdict::Certified, Verdict::Refuted, Verdict::Bounded, Verdict::Unknown].into_iter();
-    let parts = counted.filter_map(|verdict| Some(format!("{} {}", counts.get(&verdict)?, layout::verdict(verdict))));
-    let parts = parts.chain((errors > 0).then(|| format!("{errors} in error"))).join(", ");
-    format!("{}: {parts}\n", layout::count(counts.values().sum::<usize>() + errors, "check"))
 }

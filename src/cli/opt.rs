@@ -1,7 +1,7 @@
 //! `vouch opt`
 
 use super::target::{Emitted, Target};
-use super::{Exit, console, flags, reports::Reports};
+use super::{Exit, batch, console, flags, reports::Reports};
 use crate::gate::{Optimisation, optimise};
 use crate::layout;
 use crate::report::{self, finding::Finding, terminal};
@@ -60,7 +60,7 @@ impl Args {
         let refuse = |why| self.reports.refuse("opt", why);
         let source = Source::read(path).map_err(refuse)?;
         let options = self.judging.options(self.model);
-        let done = source.program().and_then(|program| optimise(&program, &self.passes, &options));
+        let done = batch::one(|| optimise(&source.program()?, &self.passes, &options))?;
         let done = done.map_err(|error| refuse(source.blame(error)))?;
         let findings = || Finding::of_optimisation(source.name(), &done);
         let reported = self.reports.write("opt", self.judging.allow_bounded, findings);

@@ -30,18 +30,7 @@ pub(super) struct Args {
 impl Args {
     pub fn run(self) -> anyhow::Result<Exit> {
         let files = inputs::expand(&self.files, inputs::PROGRAMS)?;
-        let mut exits: Vec<Exit> = Vec::new();
-        batch::each(
-            &files,
-            |path| self.explore(path),
-            |explored| {
-                exits.push(match explored {
-                    Ok((text, exit)) => self.print(&text).and(Ok(exit))?,
-                    Err(error) => console::fail(error),
-                });
-                Ok(())
-            },
-        )?;
+        let exits = batch::print_each(&files, self.json, |path| self.explore(path))?;
         if files.len() > 1 && !self.json && !self.herd {
             let count = |exit: Exit| exits.iter().filter(|found| **found == exit).count();
             let [complete, incomplete, failed] = [Exit::Success, Exit::Undecided, Exit::Error].map(count);
@@ -51,10 +40,6 @@ impl Args {
             ))?;
         }
         Ok(exits.into_iter().max().unwrap_or(Exit::Success))
-    }
-
-    fn print(&self, text: &str) -> anyhow::Result<()> {
-        if self.json { console::print_bytes(text.as_bytes()) } else { console::print(text) }
     }
 
     /// What to print for one file, and how that ended.

@@ -5,6 +5,7 @@ use crate::layout::{self, FAINT, STRONG, inert, paint};
 use crate::model::{Snapshot, Step};
 use crate::refine::Method;
 use crate::{Judgement, Limits, Model, Verdict, Witness};
+use itertools::Itertools;
 use std::fmt;
 
 impl fmt::Display for Judgement {
@@ -123,4 +124,13 @@ pub(crate) fn by_model<'j>(judgements: impl Iterator<Item = &'j Judgement>) -> S
         vec![judgement.models.to_string(), layout::verdict(judgement.verdict()), inert(&why)]
     };
     layout::table(&[vec!["model".into(), "verdict".into()]].into_iter().chain(judgements.map(row)).collect::<Vec<_>>())
+}
+
+/// Such as "3 checks: 2 certified, 1 refuted".
+pub(crate) fn summary(noun: &str, verdicts: impl Iterator<Item = Verdict>, errors: usize) -> String {
+    let counts = verdicts.counts();
+    let counted = [Verdict::Certified, Verdict::Refuted, Verdict::Bounded, Verdict::Unknown].into_iter();
+    let parts = counted.filter_map(|verdict| Some(format!("{} {}", counts.get(&verdict)?, layout::verdict(verdict))));
+    let parts = parts.chain((errors > 0).then(|| format!("{errors} in error"))).join(", ");
+    format!("{}: {parts}\n", layout::count(counts.values().sum::<usize>() + errors, noun))
 }

@@ -207,3 +207,35 @@ fn emitted_code_that_outlasts_the_time_limit_is_unknown() {
     let output = scratch.vouch(&["emit", "spin.vch", "--run", "--timeout", "0.5"]);
     assert!(output.code == 3 && output.stdout.starts_with("unknown: the runs did not finish"), "{output:?}");
 }
+
+#[test]
+fn several_inputs_end_with_a_summary() {
+    let (good, pair) = ("examples/audit/sb.vch", "examples/hoist-unsound.vch");
+    let commands: [(&[&str], &str); 4] = [
+        (&["run", good, "gone.vch"], "2 files: 1 complete, 0 incomplete, 1 in error"),
+        (&["check", pair, pair, "gone.vch"], "3 checks: 2 refuted, 1 in error"),
+        (&["audit", "--mapping", "x86", good, "gone.vch"], "2 audits: 1 certified, 1 in error"),
+        (&["analyze", good, "gone.vch"], "2 files: 1 analysed, 1 in error"),
+    ];
+    for (arguments, summary) in commands {
+        assert_eq!(vouch(arguments).stdout.lines().last(), Some(summary));
+    }
+}
+
+/// `script` gives the command a terminal.
+#[test]
+fn long_work_shows_its_progress_on_a_terminal_only() {
+    let scratch = Scratch::new();
+    let stores: String =
+        (0..12).map(|n| format!("thread {{ a = x.load(); x.store(a + {n}); y.store(a); }}\n")).collect();
+    scratch.write("p.vch", format!("shared x, y; observe x, y; {stores} thread {{ x.store(1); x.store(2); }}"));
+    for job in ["run p.vch", "opt p.vch --pass dse", "analyze p.vch", "audit p.vch --mapping x86"] {
+        let line = format!("{} {job} --timeout 1.5", shlex::try_quote(env!("CARGO_BIN_EXE_vouch")).unwrap());
+        let mut script = std::process::Command::new("script");
+        let shown =
+            finish(script.args(["-qec", &line, "/dev/null"]).env("TERM", "xterm").current_dir(scratch.path("")));
+        assert!(shown.stdout.contains("searching, "), "{job}: {shown:?}");
+    }
+    let piped = scratch.vouch(&["run", "p.vch", "--timeout", "1"]);
+    assert_eq!((piped.code, piped.stderr.as_str()), (3, ""));
+}
