@@ -47,14 +47,19 @@ fn endless_programs_are_certified_under_ps2_alone() {
         ("while 1 { a = p.fetch_add(3, acqrel); y.store(a); }", "while 1 { y.store(n); n = n + 3; }"),
         ("do { a = p.cas(0, 1, acq); } while a; y.store(1); p.store(0, rel);", "y.store(1);"),
         ("a = x.load(); if a >= 2 { abort; } y.store(1); print(c);", "a = x.load(); y.store(1); print(0);"),
-        (
-            "a = x.load(); y.store(1); c = cell[a].load();",
-            "a = x.load(); y.store(1); assert(a < 2); c = cell[a].load();",
-        ),
     ] {
         let pair = pair("", before, after);
         assert!(is_proved(&pair, Model::Ps2), "{pair}");
         assert!(!is_proved(&pair, Model::Ps1) && !is_proved(&pair, Model::Psir), "{pair}");
+    }
+}
+
+#[test]
+fn asserting_what_an_index_requires_needs_no_global_theorem() {
+    let code = |assertion: &str| format!("a = x.load(); y.store(1); {assertion} c = cell[a].load();");
+    for model in [Model::Ps2, Model::Ps1, Model::Psir] {
+        assert!(is_proved(&pair("", &code(""), &code("assert(a < 2);")), model), "{model}");
+        assert!(!is_proved(&pair("", &code(""), &code("assert(a < 1);")), model), "{model}");
     }
 }
 
