@@ -4,9 +4,11 @@ pub(crate) mod foreign;
 pub(crate) mod litmus;
 mod names;
 mod source;
+mod stored;
 
 pub(crate) use source::Format;
 pub use source::Source;
+pub(crate) use stored::StoredFormat;
 
 use crate::Error;
 use vouch_ir::{Diagnostic, Pair, Program, Span, limits};

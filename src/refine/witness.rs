@@ -6,7 +6,7 @@
 use super::closed::{Comparison, compare};
 use super::{Judgement, Method};
 use crate::explore::Exploration;
-use crate::front::Format;
+use crate::front::{Format, StoredFormat};
 use crate::model::{Behaviour, Snapshot, Step};
 use crate::{Bounds, Error, Limits, Models, Source, engines, model};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 use vouch_ir::{Diagnostic, Model, Pair, Program, Span};
 
-const VERSION: u32 = 1;
+const FORMAT: StoredFormat = StoredFormat { name: "a witness", version: 1 };
 /// How many of the source's behaviours are shown beside the offending one.
 const NEAREST: usize = 3;
 /// A search that ran out of time may still have found an offending behaviour; this is for its trace.
@@ -31,7 +31,7 @@ pub struct Witness {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Stored {
-    version: u32,
+    version: u64,
     model: Model,
     source_model: Model,
     source: String,
@@ -75,7 +75,7 @@ impl Witness {
     ) -> Result<Option<Witness>, Error> {
         let lines = |thread: &vouch_ir::Thread| thread.code.iter().map(|inst| inst.span.line).collect();
         let stored = Stored {
-            version: VERSION,
+            version: FORMAT.version,
             model: models.target,
             source_model: models.source,
             source: pair.source.to_string(),
@@ -123,22 +123,18 @@ impl Witness {
 
     /// Reads a saved witness, or an object printed by `--json` that has one. It is not checked yet.
     pub fn from_json(file: &Source) -> Result<Witness, Error> {
-        let at = |error: serde_json::Error| {
-            let [line, column] = [error.line(), error.column().max(1)].map(|n| u32::try_from(n).unwrap_or(0));
-            let cause = error.to_string();
-            let cause = cause.rsplit_once(" at line ").map_or(cause.as_str(), |(cause, _)| cause);
-            file.error(Diagnostic::new(
-                if line == 0 { Span::NONE } else { Span { line, column } },
-                format!("not a witness: {cause}"),
-            ))
-        };
-        let whole: serde_json::Value = serde_json::from_str(file.text()).map_err(at)?;
+        let refuse = |why: &str| Err(file.error(Diagnostic::new(Span::NONE, why)));
+        let whole: serde_json::Value = FORMAT.parse(file)?;
         let nested = whole.get("witness");
-        if let Some(version) = nested.unwrap_or(&whole).get("version").filter(|version| **version != VERSION) {
-            let why = format!("this witness has format version {version}, and this Vouch reads version {VERSION}");
-            return Err(file.error(Diagnostic::new(Span::NONE, why)));
-        }
-        let stored = nested.map_or_else(|| serde_json::from_str(file.text()), Stored::deserialize).map_err(at)?;
+        FORMAT.check_version(file, nested.unwrap_or(&whole))?;
+        let stored = match nested {
+            None if whole.get("verdict").is_none() => FORMAT.parse(file)?,
+            None | Some(serde_json::Value::Null) => return refuse("this has no witness, since it is not a refutation"),
+            Some(nested) if nested.get("hardware").is_some() => {
+                return refuse("this is a run of the hardware; `vouch audit` on its `program` finds it again");
+            }
+            Some(nested) => Stored::deserialize(nested).map_err(|why| FORMAT.malformed(file, &why))?,
+        };
         Witness::open(stored).map_err(Error::Rejected)
     }
 

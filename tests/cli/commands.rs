@@ -103,7 +103,16 @@ fn replay_takes_a_saved_witness_or_a_line_of_json() {
         .write("forged.json", scratch.read("saved.json").replace("\"value\": 42", "\"value\": 41"));
     scratch.write("future.json", scratch.read("saved.json").replace("\"version\": 1", "\"version\": 2"));
     assert_eq!(["saved.json", "line.json"].map(|file| scratch.vouch(&["replay", file]).code), [0, 0]);
-    for (file, cause) in [("forged.json", "rejected"), ("future.json", "format version 2")] {
+    scratch.write("sound.json", vouch(&["check", "examples/reorder-sound.vch", "--json"]).stdout);
+    let audit = ["audit", "examples/audit/rp.vch", "--model", "ps1", "--mapping", "armv8-c11", "--json"];
+    scratch.write("audit.json", vouch(&audit).stdout).write("cut.json", "{\n  \"version\": 1,\n");
+    for (file, cause) in [
+        ("forged.json", "rejected"),
+        ("future.json", "format version 2"),
+        ("sound.json", "not a refutation"),
+        ("audit.json", "vouch audit"),
+        ("cut.json", "cut.json:3"),
+    ] {
         let output = scratch.vouch(&["replay", file]);
         assert!(output.code == 2 && output.stderr.contains(cause), "{output:?}");
     }

@@ -1,13 +1,13 @@
 //! What a campaign found, as plain data that can be stored and merged.
 
 use super::{Evidence, Shard};
+use crate::front::StoredFormat;
 use crate::{Error, Source, Witness};
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
-use vouch_ir::{Diagnostic, Model, Span};
+use vouch_ir::Model;
 
-/// The version of the stored format.
-const VERSION: u64 = 1;
+const FORMAT: StoredFormat = StoredFormat { name: "a report of `test-pass --json`", version: 1 };
 
 /// What a campaign, or some of its shards, found. It displays as `vouch test-pass` prints it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -163,7 +163,7 @@ pub enum Conclusion {
 impl Report {
     pub(super) fn new(identity: Identity, shard: Shard) -> Report {
         let (tally, failures, stopped, bounded_files, unknown_files, bad_files) = Default::default();
-        let (version, shards, is_cut_short) = (VERSION, vec![shard], false);
+        let (version, shards, is_cut_short) = (FORMAT.version, vec![shard], false);
         Report {
             version,
             identity,
@@ -208,23 +208,8 @@ impl Report {
     }
 
     pub(crate) fn read(file: &Source) -> Result<Report, Error> {
-        #[derive(Deserialize)]
-        struct Header {
-            version: u64,
-        }
-        let malformed = |why: serde_json::Error| {
-            let [line, column] = [why.line(), why.column()].map(|n| u32::try_from(n).unwrap_or(0));
-            file.error(Diagnostic::new(
-                Span { line, column },
-                format!("this is not a report of `test-pass --json`: {why}"),
-            ))
-        };
-        let Header { version } = serde_json::from_str(file.text()).map_err(malformed)?;
-        if version != VERSION {
-            let why = format!("this report has version {version}, and this Vouch reads version {VERSION}");
-            return Err(file.error(Diagnostic::new(Span::NONE, why)));
-        }
-        serde_json::from_str(file.text()).map_err(malformed)
+        FORMAT.check_version(file, &FORMAT.parse(file)?)?;
+        FORMAT.parse(file)
     }
 
     /// The report of a whole campaign, from one of each of its shards.
