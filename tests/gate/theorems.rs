@@ -17,16 +17,16 @@ fn is_proved(pair: &Pair, model: Model) -> bool {
     check(pair, &theorems_only(model)).unwrap().verdict() == Verdict::Certified
 }
 
-fn explore(program: &Program) -> Run {
+fn explore(program: &Program, model: Model) -> Run {
     let mut limits = Limits::default();
     limits.max_states = Some(5_000);
-    run(program, Model::Ps2, &limits).unwrap()
+    run(program, model, &limits).unwrap()
 }
 
 /// Whether the completely explored `source` lacks a behaviour of `target`.
-fn refutes(source: &Run, target: &Program) -> bool {
+fn refutes(source: &Run, target: &Program, model: Model) -> bool {
     let is_new = |theirs| !source.behaviours().iter().any(|ours| ours.covers(theirs));
-    source.is_complete() && explore(target).behaviours().iter().any(is_new)
+    source.is_complete() && explore(target, model).behaviours().iter().any(is_new)
 }
 
 /// A pair whose first thread goes from `before` to `after`, beside an endless thread that copies `y` to `x`.
@@ -137,30 +137,45 @@ fn with_no_time_there_is_no_proof() {
     assert_eq!(check(&pair, &options).unwrap().verdict(), Verdict::Unknown);
 }
 
-#[test]
-fn whatever_a_theorem_certifies_exploration_does_not_refute() {
+/// Holds the theorems against exploration, on what sound and wrong passes make of `usual` generated programs.
+/// `VOUCH_SCALE=40 cargo test --release --test gate whatever` takes forty times as many.
+fn compare_theorems_with_exploration(model: Model, usual: u64) {
     let (mut proved, mut refuted) = (0, 0);
-    // A longer run is `VOUCH_SEEDS=1000 cargo test --release --test gate whatever`.
-    let seeds = std::env::var("VOUCH_SEEDS").map_or(25, |seeds| seeds.parse().unwrap());
-    for source in (0..seeds).map(|seed| generate(seed, &Shape::default())) {
-        let behaviours = explore(&source);
-        let chain =
-            |passes: &[Pass]| passes.iter().fold(source.clone(), |program, pass| pass.apply(&program, Model::Ps2));
+    let scale = std::env::var("VOUCH_SCALE").map_or(1, |scale| scale.parse().unwrap());
+    for source in (0..usual * scale).map(|seed| generate(seed, &Shape::under(model))) {
+        let behaviours = explore(&source, model);
+        let chain = |passes: &[Pass]| passes.iter().fold(source.clone(), |program, pass| pass.apply(&program, model));
         let sound = [
             chain(&[Pass::ValueRange]),
             chain(&[Pass::Promote]),
             chain(&[Pass::Promote, Pass::ValueRange, Pass::Fold]),
+            chain(&[Pass::Reorder]),
         ];
-        let wrong =
-            wrong_passes::ALL.iter().filter(|(_, model, _)| *model == Model::Ps2).map(|(_, _, pass)| pass(&source));
+        let wrong = wrong_passes::ALL.iter().map(|(_, _, pass)| pass(&source));
         for target in sound.into_iter().chain(wrong).filter(|target| *target != source) {
             let pair = Pair::new(source.clone(), target).unwrap();
-            let (is_proved, is_refuted) = (is_proved(&pair, Model::Ps2), refutes(&behaviours, &pair.target));
-            assert!(!(is_proved && is_refuted), "{pair}");
-            (proved, refuted) = (proved + usize::from(is_proved), refuted + usize::from(is_refuted));
+            if refutes(&behaviours, &pair.target, model) {
+                assert!(!is_proved(&pair, model), "{model}: {pair}");
+                refuted += 1;
+            } else if proved < usual * scale {
+                proved += u64::from(is_proved(&pair, model));
+            }
         }
     }
-    assert!(proved > 20 && refuted > 20, "{proved} proved, {refuted} refuted");
+    println!("{model}: {proved} proved, {refuted} refuted");
+    assert!(proved > usual / 2 && refuted > usual / 2);
+}
+
+#[test]
+fn whatever_a_theorem_certifies_under_ps2_exploration_does_not_refute() {
+    compare_theorems_with_exploration(Model::Ps2, 25);
+}
+
+#[test]
+fn whatever_a_theorem_certifies_under_other_models_exploration_does_not_refute() {
+    for model in [Model::Psir, Model::Ps1, Model::Vrc11, Model::Rc11, Model::Sc] {
+        compare_theorems_with_exploration(model, 10);
+    }
 }
 
 #[test]
