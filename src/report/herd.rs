@@ -1,6 +1,5 @@
-//! herd7's log format, which herdtools' `mcompare7`, `mdiff7` and `msum7` read.
-//!
-//! The counts are of distinct outcomes, where herd7's are of executions.
+//! herd7's log format. It has no `Hash` line: that is a digest of herd7's own printing of the test, and
+//! `mcompare7` accepts a missing one but not a different one.
 
 use crate::Run;
 use itertools::Itertools;
