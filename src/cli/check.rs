@@ -26,7 +26,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "MODEL")]
     source_model: Option<Model>,
     /// Save the first refutation here, for `vouch replay`
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = super::reports::destination())]
     witness: Option<PathBuf>,
     /// Print one JSON object for each pair or function, and model
     #[arg(long)]

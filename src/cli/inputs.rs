@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 /// The extensions of files that hold a closed program.
 pub(crate) const PROGRAMS: &[&str] = &["vch", "litmus"];
+/// The extensions of files that hold functions.
+pub(crate) const FUNCTIONS: &[&str] = &["ll", "clif"];
 
 /// `paths`, with each folder replaced by the files under it that have one of `extensions`, sorted.
 pub(crate) fn expand(paths: &[PathBuf], extensions: &[&str]) -> Result<Vec<PathBuf>, Error> {
@@ -24,6 +26,10 @@ pub(crate) fn expand(paths: &[PathBuf], extensions: &[&str]) -> Result<Vec<PathB
     Ok(files)
 }
 
+pub(super) fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|found| extensions.iter().any(|wanted| found.eq_ignore_ascii_case(wanted)))
+}
+
 fn walk(folder: &Path, extensions: &[&str], files: &mut Vec<PathBuf>) -> Result<(), Error> {
     for entry in folder.read_dir().map_err(Error::io(folder))? {
         let entry = entry.map_err(Error::io(folder))?;
@@ -31,10 +37,7 @@ fn walk(folder: &Path, extensions: &[&str], files: &mut Vec<PathBuf>) -> Result<
         // Links to folders are not followed, since they may form a cycle.
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
             walk(&path, extensions, files)?;
-        } else if path
-            .extension()
-            .is_some_and(|found| extensions.iter().any(|wanted| found.eq_ignore_ascii_case(wanted)))
-        {
+        } else if has_extension(&path, extensions) {
             files.push(path);
         }
     }

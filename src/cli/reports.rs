@@ -1,10 +1,10 @@
 //! The flags that write a command's results to files, in every format but the terminal's and JSON.
 
-use super::{Exit, console};
+use super::{Exit, console, inputs};
 use crate::report::finding::Finding;
 use crate::report::graph::{Graph, dot, svg};
 use crate::report::{html, junit, sarif};
-use crate::{Error, files};
+use crate::{Error, Source, files};
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use std::path::PathBuf;
 
@@ -17,11 +17,24 @@ pub(super) struct Reports {
     #[arg(long, value_name = "FILE", help_heading = HEADING, value_parser = PathBufValueParser::new().try_map(Drawing::new))]
     report: Vec<Drawing>,
     /// Write the results as JUnit XML
-    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, value_parser = destination())]
     junit: Option<PathBuf>,
     /// Write the results that need attention as SARIF
-    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    #[arg(long, value_name = "FILE", help_heading = HEADING, value_parser = destination())]
     sarif: Option<PathBuf>,
+}
+
+/// Parses the name of a JSON or XML file to write. `--junit tests/*.vch` would otherwise overwrite the first test.
+pub(super) fn destination() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| {
+        let is_input =
+            [inputs::PROGRAMS, inputs::FUNCTIONS, &["toml"]].iter().any(|kind| inputs::has_extension(&path, kind));
+        let is_no_report = |file: Source| !file.text().is_empty() && !file.text().starts_with(['{', '<']);
+        if is_input && path.is_file() && Source::read(&path).is_ok_and(is_no_report) {
+            return Err("that is an input file, and would be overwritten; name the file to write first");
+        }
+        Ok(path)
+    })
 }
 
 #[derive(Clone)]

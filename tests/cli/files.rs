@@ -114,3 +114,16 @@ fn a_file_name_cannot_steer_the_terminal() {
         finish(command(&scratch.write(name, "thread {}").path("")).args(["run", name]).env("CLICOLOR_FORCE", "1"));
     assert!(output.stdout.starts_with("a\\u{1b}]0;b\\u{7}.vch"), "{output:?}");
 }
+
+#[test]
+fn a_report_is_not_written_over_a_program() {
+    let (scratch, pair) = (Scratch::new(), fs::read_to_string(repository("examples/hoist-unsound.vch")).unwrap());
+    scratch.write("a.VCH", &pair).write("b.vch", &pair);
+    for flag in ["--witness", "--junit", "--sarif"] {
+        let output = scratch.vouch(&["check", flag, "a.VCH", "b.vch"]);
+        assert!(output.code == 2 && output.stderr.contains("would be overwritten"), "{output:?}");
+        assert_eq!(scratch.read("a.VCH"), pair);
+        // A report of an earlier run is replaced, whatever its name.
+        assert_eq!(scratch.vouch(&["check", flag, "report.vch", "b.vch"]).code, 1);
+    }
+}
