@@ -5,5 +5,6 @@ mod common;
 
 mod commands;
 mod files;
+mod install;
 mod layers;
 mod manual;
