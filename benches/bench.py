@@ -7,6 +7,7 @@ import argparse
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ AGAINST_GENMC = [("sb", 16), ("lb", 12), ("lb", 16), ("chain", 16), ("counter", 
 PROMISE_FREE_ONLY = {"fib"}
 # A run shorter than this is repeated, and the fastest counts.
 REPEAT_BELOW_SECONDS = 1.0
+SCALING_ROUNDS = 7
 # A child's peak memory counts from this script's size, so the script keeps only so much of an output.
 KEPT_OUTPUT = 1 << 20
 
@@ -118,7 +120,10 @@ class Bench:
             "test-pass, reorder": ("test-pass", "--pass", "reorder", "--model", "ps2", "--count", "2000"),
         }
         for name, arguments in jobs.items():
-            one, two = (self.measure(self.vouch, *arguments, "--jobs", count) for count in ("1", "2"))
+            # The two take turns, so that a change in the machine's speed affects both.
+            commands = [[self.vouch, *map(str, arguments), "--jobs", count] for count in ("1", "2")]
+            rounds = [[self.once(command) for command in commands] for _ in range(SCALING_ROUNDS)]
+            one, two = (statistics.median_low(runs) for runs in zip(*rounds))
             row(name, one, two, ratio(one, two))
 
 
