@@ -138,8 +138,9 @@ fn with_no_time_there_is_no_proof() {
 }
 
 /// Holds the theorems against exploration, on what sound and wrong passes make of `usual` generated programs.
+/// More than `floor` pairs must be proved, and more than that refuted.
 /// `VOUCH_SCALE=40 cargo test --release --test gate whatever` takes forty times as many.
-fn compare_theorems_with_exploration(model: Model, usual: u64) {
+fn compare_theorems_with_exploration(model: Model, usual: u64, floor: u64) {
     let (mut proved, mut refuted) = (0, 0);
     let scale = std::env::var("VOUCH_SCALE").map_or(1, |scale| scale.parse().unwrap());
     for source in (0..usual * scale).map(|seed| generate(seed, &Shape::under(model))) {
@@ -163,18 +164,18 @@ fn compare_theorems_with_exploration(model: Model, usual: u64) {
         }
     }
     println!("{model}: {proved} proved, {refuted} refuted");
-    assert!(proved > usual / 2 && refuted > usual / 2);
+    assert!(proved > floor && refuted > floor);
 }
 
 #[test]
 fn whatever_a_theorem_certifies_under_ps2_exploration_does_not_refute() {
-    compare_theorems_with_exploration(Model::Ps2, 25);
+    compare_theorems_with_exploration(Model::Ps2, 25, 20);
 }
 
 #[test]
 fn whatever_a_theorem_certifies_under_other_models_exploration_does_not_refute() {
     for model in [Model::Psir, Model::Ps1, Model::Vrc11, Model::Rc11, Model::Sc] {
-        compare_theorems_with_exploration(model, 10);
+        compare_theorems_with_exploration(model, 10, 5);
     }
 }
 
