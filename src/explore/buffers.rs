@@ -5,10 +5,10 @@
 //! another thread may still use, in its code or in its buffer, have to be interleaved.
 
 use super::engine::Machines;
-use super::future::{Future, May, Promises, Use};
+use super::future::{Future, Promises, Use};
 use crate::Limits;
 use crate::model::buffers::{Buffers, Sparc, State};
-use crate::model::local::{Action, Code};
+use crate::model::local::Code;
 use crate::model::{Machine, Successors};
 use vouch_ir::{Loc, Program};
 
@@ -39,20 +39,9 @@ impl Reduced<'_> {
 
     fn commutes(&self, state: &State, thread: usize) -> bool {
         let action = self.rules.code.action(&state.locals, thread);
-        let others_may =
-            |may: May| self.future.others(&state.locals, thread).any(|(_, other)| other.may.intersects(may));
-        match action {
-            _ if self.rules.waits(&state.buffers[thread], &action) => false,
-            Action::Finished => false,
-            Action::Fence(_) | Action::Store { .. } => true,
-            // A thread that stops here still has its buffer to empty, and others may print first.
-            Action::Choose { fault, .. } => fault.is_none(),
-            // An endless loop must not keep the others from reaching undefined behaviour.
-            Action::Repeat => !others_may(May::FAULT),
-            Action::Print(_) => !others_may(May::PRINT | May::FAULT),
-            Action::Load { loc, .. } => self.is_uncontested(state, thread, loc, Use::WRITE),
-            Action::Update { loc, .. } => self.is_uncontested(state, thread, loc, Use::all()),
-        }
+        let is_uncontested = |loc: Loc, uses: Use| self.is_uncontested(state, thread, loc, uses);
+        !self.rules.waits(&state.buffers[thread], &action)
+            && self.future.commutes(&state.locals, thread, &action, is_uncontested)
     }
 }
 

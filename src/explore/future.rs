@@ -1,7 +1,7 @@
 //! What each thread may still do from each position. The reductions rest on these facts, which only
 //! ever over-approximate.
 
-use crate::model::local::{Code, Locals};
+use crate::model::local::{Action, Code, Locals};
 use bitflags::bitflags;
 use smallvec::SmallVec;
 use vouch_ir::{Fence, Loc, Op, Ordering};
@@ -179,6 +179,29 @@ impl Future {
 
     pub fn others<'f>(&'f self, locals: &'f Locals, thread: usize) -> impl Iterator<Item = (usize, &'f Outlook)> {
         self.all(locals).filter(move |(other, _)| *other != thread)
+    }
+
+    /// Whether `thread` may take `action` before all that the others may do, if its stores are buffered.
+    /// `is_uncontested` says that no other thread may still make one of these uses of a location.
+    pub fn commutes(
+        &self,
+        locals: &Locals,
+        thread: usize,
+        action: &Action,
+        is_uncontested: impl Fn(Loc, Use) -> bool,
+    ) -> bool {
+        let others_may = |may: May| self.others(locals, thread).any(|(_, other)| other.may.intersects(may));
+        match *action {
+            Action::Finished => false,
+            Action::Fence(_) | Action::Store { .. } => true,
+            // A thread that stops here still has its buffer to empty, and others may print first.
+            Action::Choose { ref fault, .. } => fault.is_none(),
+            // An endless loop must not keep the others from reaching undefined behaviour.
+            Action::Repeat => !others_may(May::FAULT),
+            Action::Print(_) => !others_may(May::PRINT | May::FAULT),
+            Action::Load { loc, .. } => is_uncontested(loc, Use::WRITE),
+            Action::Update { loc, .. } => is_uncontested(loc, Use::all()),
+        }
     }
 
     /// What any thread may do.

@@ -2,12 +2,12 @@
 //! may still do is taken alone.
 
 use super::engine::Machines;
-use super::future::{Future, May, Promises, Use};
+use super::future::{Future, Promises, Use};
 use crate::Limits;
 use crate::model::local::{Action, Code};
 use crate::model::sc::{Sc, State};
 use crate::model::{Machine, Successors};
-use vouch_ir::Program;
+use vouch_ir::{Loc, Program};
 
 pub(super) struct Interleavings;
 
@@ -29,17 +29,13 @@ struct Reduced<'p> {
 
 impl Reduced<'_> {
     fn commutes(&self, state: &State, thread: usize) -> bool {
-        let others = || self.future.others(&state.locals, thread);
+        let is_uncontested =
+            |loc: Loc, uses: Use| self.future.others(&state.locals, thread).all(|(_, other)| !other.may_use(loc, uses));
+        // There is no buffer: a store is seen at once, and a thread that stops leaves nothing behind.
         match self.rules.0.action(&state.locals, thread) {
-            Action::Finished => false,
-            Action::Choose { .. } | Action::Fence(_) => true,
-            // An endless loop must not keep the others from reaching undefined behaviour.
-            Action::Repeat => !others().any(|(_, other)| other.may.contains(May::FAULT)),
-            Action::Print(_) => !others().any(|(_, other)| other.may.intersects(May::PRINT | May::FAULT)),
-            Action::Load { loc, .. } => !others().any(|(_, other)| other.may_use(loc, Use::WRITE)),
-            Action::Store { loc, .. } | Action::Update { loc, .. } => {
-                !others().any(|(_, other)| other.access(loc).is_some())
-            }
+            Action::Choose { .. } => true,
+            Action::Store { loc, .. } => is_uncontested(loc, Use::all()),
+            action => self.future.commutes(&state.locals, thread, &action, is_uncontested),
         }
     }
 }

@@ -14,7 +14,7 @@ mod flow;
 mod values;
 
 use super::engine::Machines;
-use super::future::{Future, May, Promises, Use};
+use super::future::{Future, Promises, Use};
 use crate::Limits;
 use crate::model::buffers::Sparc;
 use crate::model::local::{Action, Code};
@@ -78,21 +78,9 @@ impl Reduced<'_> {
             }
         }
         let action = self.rules.code.action(&state.locals, thread);
-        let others_may =
-            |may: May| self.future.others(&state.locals, thread).any(|(_, other)| other.may.intersects(may));
-        let commutes = match action {
-            Action::Finished => false,
-            Action::Fence(_) | Action::Store { .. } => true,
-            Action::Choose { fault, .. } => fault.is_none(),
-            // An endless loop must not keep the others from reaching undefined behaviour.
-            Action::Repeat => !others_may(May::FAULT),
-            Action::Print(_) => !others_may(May::PRINT | May::FAULT),
-            Action::Load { loc, .. } => self.is_uncontested(state, thread, loc, Use::WRITE),
-            Action::Update { loc, .. } => {
-                state.windows[thread].items().is_empty() && self.is_uncontested(state, thread, loc, Use::all())
-            }
-        };
-        if commutes {
+        let waits = matches!(action, Action::Update { .. }) && !state.windows[thread].items().is_empty();
+        let is_uncontested = |loc: Loc, uses: Use| self.is_uncontested(state, thread, loc, uses);
+        if !waits && self.future.commutes(&state.locals, thread, &action, is_uncontested) {
             self.rules.normal_steps(state, thread, &action, out);
         }
         !out.next.is_empty()
