@@ -5,7 +5,6 @@
 
 mod minimise;
 mod refutation;
-
 mod suite;
 
 pub(crate) use minimise::{Finding, Minimisation, Trial, minimise};

@@ -3,7 +3,6 @@
 use super::{Exit, batch, console, flags, inputs};
 use crate::analysis::{Assurances, analyse};
 use crate::layout;
-
 use crate::report::json;
 use crate::{Options, Source};
 use serde::Serialize;

@@ -96,16 +96,15 @@ impl Args {
     }
 
     fn audit_files(&self, mapping: &Mapping) -> anyhow::Result<Exit> {
-        let (mut exit, mut subjects, mut findings, mut audits) = (Exit::Success, Vec::new(), Vec::new(), Vec::new());
+        let (mut exit, mut subjects, mut findings, mut verdicts) = (Exit::Success, Vec::new(), Vec::new(), Vec::new());
         let show = |result: Result<(Subject, Audit), Error>| {
             exit = exit.max(match result {
                 Ok((subject, audit)) => {
                     subjects.extend(self.minimise.then_some(subject));
                     findings.push(Finding::of_audit(&audit));
                     self.print(&Line::new(&audit.file, &audit), &audit)?;
-                    let exit = Exit::of(audit.verdict, self.allow_bounded);
-                    audits.push(audit);
-                    exit
+                    verdicts.push(audit.verdict);
+                    Exit::of(audit.verdict, self.allow_bounded)
                 }
                 Err(error) => {
                     findings.push(Finding::of_error(&error));
@@ -117,11 +116,8 @@ impl Args {
         let paths = inputs::expand(&self.files, inputs::PROGRAMS).map_err(|why| self.reports.refuse("audit", why))?;
         batch::each(&paths, |path| self.audit_file(path, mapping), show)?;
         if paths.len() > 1 && !self.json {
-            console::print(terminal::summary(
-                "audit",
-                audits.iter().map(|audit| audit.verdict),
-                paths.len() - audits.len(),
-            ))?;
+            let errors = paths.len() - verdicts.len();
+            console::print(terminal::summary("audit", verdicts.into_iter(), errors))?;
         }
         let exit = exit.max(self.reports.write("audit", self.allow_bounded, || findings));
         let minimise = || batch::one(|| audit::minimise(&subjects, mapping, &self.search.limits()));

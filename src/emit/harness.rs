@@ -2,7 +2,6 @@
 
 use super::{Format, Mapping, driver, emit};
 use crate::hardware::{Architecture, describe};
-
 use crate::{Behaviour, Bound, Error, Limits, Run, files};
 use serde::Serialize;
 use std::collections::BTreeMap;

@@ -5,7 +5,7 @@ use crate::hardware::litmus::{self, Test};
 use crate::hardware::search::{self, Unfinished};
 use crate::hardware::{Architecture, Rules};
 use crate::{Error, Limits, Run, Source};
-use vouch_ir::{Diagnostic, Model, Program, Value};
+use vouch_ir::{Diagnostic, Model, Value};
 
 /// Lists the behaviours of an assembly litmus test; by default, under its architecture's model.
 pub(crate) fn run_litmus(source: &Source, model: Option<Model>, limits: &Limits) -> Result<Run, Error> {
@@ -13,7 +13,7 @@ pub(crate) fn run_litmus(source: &Source, model: Option<Model>, limits: &Limits)
     let native = if test.architecture == Architecture::Aarch64 { Model::Armv8 } else { Model::Tso };
     let model = model.unwrap_or(native);
     let Some(rules) = Rules::of(model).filter(|rules| *rules == Rules::Sc || Some(*rules) == Rules::of(native)) else {
-        return crate::run(&x86_program(source)?, model, limits);
+        return crate::run(&litmus::to_program(&test).map_err(|why| source.error(why))?, model, limits);
     };
     if model == Model::Armv8 {
         refuse_strong_stores(&test).map_err(|why| source.error(why))?;
@@ -25,11 +25,6 @@ pub(crate) fn run_litmus(source: &Source, model: Option<Model>, limits: &Limits)
     let shown = cells.iter().filter(|cell| is_shown(cell.address));
     run.notes = shown.map(|cell| format!("{} is the address of {}", cell.address, cell.name)).collect();
     Ok(run)
-}
-
-/// An X86 or X86_64 litmus test as an ordinary program.
-fn x86_program(source: &Source) -> Result<Program, Error> {
-    litmus::parse(source.text()).and_then(|test| litmus::to_program(&test)).map_err(|why| source.error(why))
 }
 
 fn refuse_strong_stores(test: &Test) -> Result<(), Diagnostic> {
@@ -45,14 +40,15 @@ fn refuse_strong_stores(test: &Test) -> Result<(), Diagnostic> {
 
 #[cfg(test)]
 mod tests {
-    use super::{run_litmus, x86_program};
+    use super::{litmus, run_litmus};
     use crate::{Limits, Model, Source, run};
     use itertools::Itertools;
 
     /// The write buffers and the axioms of x86 are separate definitions of TSO.
     fn assert_agrees_with_the_axioms(test: &Source) {
         let axioms = run_litmus(test, Some(Model::Tso), &Limits::default()).unwrap();
-        let buffers = run(&x86_program(test).unwrap(), Model::Tso, &Limits::default()).unwrap();
+        let program = litmus::to_program(&litmus::parse(test.text()).unwrap()).unwrap();
+        let buffers = run(&program, Model::Tso, &Limits::default()).unwrap();
         assert!(axioms.is_complete() && buffers.is_complete(), "{}", test.text());
         assert_eq!((axioms.names(), axioms.behaviours()), (buffers.names(), buffers.behaviours()), "{}", test.text());
     }

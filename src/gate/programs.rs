@@ -1,7 +1,6 @@
 //! Campaigns on passes that map a `.vch` program to a `.vch` program.
 
 use super::campaign::{Evidence, Mishap, Outcome, Subject};
-
 use super::{Campaign, FailureKind, Report, command, generate};
 use crate::engines::explore;
 use crate::front::Format;

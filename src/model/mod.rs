@@ -2,7 +2,6 @@
 
 mod behaviour;
 mod bits;
-
 pub(crate) mod buffers;
 mod freeze;
 pub(crate) mod local;
@@ -19,7 +18,6 @@ mod trace;
 pub use behaviour::Behaviour;
 pub(crate) use behaviour::Fault;
 pub(crate) use bits::Bits;
-
 pub(crate) use machine::{Machine, Successors};
 pub(crate) use prepare::{caveat, prepare};
 pub(crate) use trace::{Entry, Event, Origin, Placement, PromisedView, Snapshot, Stamp, Step};
