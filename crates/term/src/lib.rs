@@ -6,12 +6,13 @@
 //!
 //! Terms other than constants belong to the thread that made them, and last as long as it does: see [`isolated`].
 
-mod abstraction;
 mod arena;
 mod arithmetic;
 mod bits;
+mod blast;
 mod boolean;
 mod compare;
+mod smt;
 mod solver;
 #[cfg(test)]
 mod tests;

@@ -1,5 +1,6 @@
-//! Normalising never changes a term's value, and z3 gives the value that folding does.
+//! Normalising never changes a term's value, and the solvers give the value that folding does.
 
+use crate::blast::{Decision, Formula};
 use crate::{Answer, Rewriter, Solver, Symbol, Term, Width};
 use fastrand::Rng;
 use vouch_base::{Budget, Limits};
@@ -84,9 +85,61 @@ fn z3_agrees_with_folding() {
             bindings.push(unknown.equals(values(unknown)));
             values(unknown)
         });
-        let Answer::Satisfiable(model) = solver.satisfy(&bindings, 1) else { panic!("seed {seed}") };
+        let Answer::Satisfiable(model) = solver.ask_z3(&bindings, 1_000_000) else { panic!("seed {seed}") };
         assert_eq!(solver.value(&model, symbolic), expected.value(), "seed {seed}: {symbolic:?}");
     }
+}
+
+/// Comparisons make the solver spell out the operations, where bare unknowns would be guessed right.
+#[test]
+fn the_circuits_allow_the_value_that_folding_gives_and_no_other() {
+    let mut decided = 0;
+    for seed in 0..3000 {
+        let (symbolic, values) = (sample(seed, &|unknown| unknown), assignment(seed));
+        let mut bindings = Vec::new();
+        let expected = Rewriter::default().rewrite_with(symbolic, &mut |unknown| {
+            bindings.push(unknown.equals(values(unknown)));
+            values(unknown)
+        });
+        let decide = |claim: Term| Formula::exact(&[&bindings[..], &[claim]].concat()).decide(1_000_000).0;
+        let [same, other] = [symbolic.equals(expected), symbolic.differs(expected)].map(decide);
+        assert!(!matches!(same, Decision::Unsatisfiable), "seed {seed}: {symbolic:?}");
+        assert!(!matches!(other, Decision::Satisfiable(_)), "seed {seed}: {symbolic:?}");
+        decided += usize::from(matches!((same, other), (Decision::Satisfiable(_), Decision::Unsatisfiable)));
+    }
+    assert!(decided > 2000, "{decided}");
+}
+
+#[test]
+fn the_sat_solver_agrees_with_z3_on_unknown_functions() {
+    let (limits, mut counts) = (Limits::default(), [0; 3]);
+    let mut solver = Solver::new(Budget { amount: u64::MAX / 2000, ..Budget::QUERY }, &limits, None);
+    for seed in 0..600 {
+        let random = &mut Rng::with_seed(seed);
+        let mut words = Vec::from_iter((0..3).map(|index| Term::unknown(Symbol::new("x", index), 3)));
+        words.push(number(random, 3));
+        for _ in 0..6 {
+            let [a, b] = [(); 2].map(|()| words[random.usize(..words.len())]);
+            let function = Term::apply(Symbol::new("f", 0), 3, &[a]);
+            words.push([function, function, a * b, a.shift_left(b), a.signed_less(b).ite(a, b - a)][random.usize(..5)]);
+        }
+        let mut atom = || {
+            let [a, b] = [(); 2].map(|()| words[random.usize(..words.len())]);
+            [a.equals(b), a.equals(b), a.differs(b), a.unsigned_less(b), !a.signed_less(b)][random.usize(..5)]
+        };
+        let assertions = Vec::from_iter((0..16).map(|_| atom() | atom()).filter(|it| !it.is_constant()));
+        let is_possible = matches!(solver.ask_z3(&assertions, 10_000_000), Answer::Satisfiable(_));
+        match solver.satisfy(&assertions, 1) {
+            Answer::Satisfiable(model) => {
+                assert!(is_possible && assertions.iter().all(|it| solver.value(&model, *it) == Some(1)), "seed {seed}");
+            }
+            answer => assert!(!is_possible && matches!(answer, Answer::Unsatisfiable), "seed {seed}"),
+        }
+        let clashes = solver.clash(&assertions);
+        assert!(!(clashes && is_possible), "seed {seed}");
+        counts[usize::from(!is_possible) + usize::from(clashes)] += 1;
+    }
+    assert!(counts.iter().all(|count| *count >= 10), "{counts:?}");
 }
 
 #[test]
