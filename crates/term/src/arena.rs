@@ -1,5 +1,6 @@
 //! Terms, and the table that makes equal ones identical.
 
+use crate::diagram::{self, Diagrams, Shape, Truth};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::cell::RefCell;
@@ -76,9 +77,8 @@ pub enum Kind {
 pub struct Node {
     pub kind: Kind,
     pub operands: SmallVec<[Term; 3]>,
-    age: u32,
-    /// For an `Ite` its number of leaves, and for a `Branch` its depth.
-    pub(crate) extent: u32,
+    /// More than one if it is an `Ite`.
+    leaves: u32,
     /// Whether it is an `Ite` with only constants for leaves.
     pub(crate) is_table: bool,
 }
@@ -86,15 +86,15 @@ pub struct Node {
 /// An operation whose results are remembered.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Memo {
-    Choose(Term, Term, Term),
-    Restrict(Term, Term),
     Equal(Term, Term),
     Truncate(Term, Width),
 }
 
 #[derive(Default)]
 struct Arena {
-    nodes: Vec<Rc<Node>>,
+    diagrams: Diagrams,
+    /// A branch has none until it is asked for.
+    nodes: Vec<Option<Rc<Node>>>,
     indices: FxHashMap<(Kind, Width, SmallVec<[Term; 3]>), u32>,
     results: FxHashMap<Memo, Term>,
     names: FxHashMap<String, u32>,
@@ -110,6 +110,26 @@ pub fn intern(name: &str) -> u32 {
         let next = arena.names.len() as u32;
         *arena.names.entry(name.to_owned()).or_insert(next)
     })
+}
+
+impl Arena {
+    fn slot(&mut self, index: u32) -> &mut Option<Rc<Node>> {
+        self.nodes.resize(self.nodes.len().max(index as usize + 1), None);
+        &mut self.nodes[index as usize]
+    }
+
+    fn node(&mut self, index: u32) -> Rc<Node> {
+        if let Some(Some(node)) = self.nodes.get(index as usize) {
+            return node.clone();
+        }
+        let Shape { atom, arms: [high, low], .. } = self.diagrams.shape(index);
+        let operands = [atom, high, low].map(Term::from_truth).into();
+        self.slot(index).insert(Rc::new(Node { kind: Kind::Branch, operands, leaves: 1, is_table: false })).clone()
+    }
+}
+
+pub(crate) fn with_diagrams<R>(work: impl FnOnce(&mut Diagrams) -> R) -> R {
+    ARENA.with_borrow_mut(|arena| work(&mut arena.diagrams))
 }
 
 impl Memo {
@@ -203,7 +223,7 @@ impl Term {
     #[inline]
     pub fn node(self) -> Option<Rc<Node>> {
         let Handle::Node { index, .. } = self.0 else { return None };
-        Some(ARENA.with_borrow(|arena| arena.nodes[index as usize].clone()))
+        Some(ARENA.with_borrow_mut(|arena| arena.node(index)))
     }
 
     /// The operands, if it is a node of this kind.
@@ -217,15 +237,15 @@ impl Term {
 
     /// The age of its latest symbol.
     pub fn age(self) -> u32 {
-        self.node().map_or(0, |node| node.age)
+        self.shape().age
     }
 
     /// How many nodes and results this thread has made, which measures its work on terms.
     pub fn count() -> usize {
-        ARENA.with_borrow(|arena| arena.nodes.len() + arena.results.len())
+        ARENA.with_borrow(|arena| arena.diagrams.count() + arena.results.len())
     }
 
-    /// The node, exactly as given.
+    /// The node, exactly as given. It is no branch.
     pub(crate) fn make(kind: Kind, width: Width, operands: &[Term]) -> Term {
         let key = (kind, width, SmallVec::from_slice(operands));
         if let Some(index) = ARENA.with_borrow(|arena| arena.indices.get(&key).copied()) {
@@ -233,25 +253,41 @@ impl Term {
         }
         let own_age = if let Kind::Apply(symbol) = kind { symbol.age } else { 0 };
         let age = operands.iter().map(|operand| operand.age()).fold(own_age, u32::max);
-        let (extent, is_table) = match (kind, operands) {
+        let (leaves, is_table) = match (kind, operands) {
             (Kind::Ite, &[_, a, b]) => (a.leaves().saturating_add(b.leaves()), a.is_table() && b.is_table()),
-            (Kind::Branch, &[_, a, b]) => (1 + a.depth().max(b.depth()), false),
             _ => (1, false),
         };
         ARENA.with_borrow_mut(|arena| {
-            let index = arena.nodes.len() as u32;
-            arena.nodes.push(Rc::new(Node { kind, operands: key.2.clone(), age, extent, is_table }));
+            let index = arena.diagrams.atom(age);
+            *arena.slot(index) = Some(Rc::new(Node { kind, operands: key.2.clone(), leaves, is_table }));
             arena.indices.insert(key, index);
             Term(Handle::Node { index, width })
         })
     }
 
     pub(crate) fn leaves(self) -> u32 {
-        self.node().filter(|node| node.kind == Kind::Ite).map_or(1, |node| node.extent)
+        self.node().map_or(1, |node| node.leaves)
     }
 
-    pub(crate) fn depth(self) -> u32 {
-        self.node().map_or(0, |node| if node.kind == Kind::Branch { node.extent } else { 1 })
+    pub(crate) fn shape(self) -> Shape {
+        with_diagrams(|diagrams| diagrams.shape(self.truth()))
+    }
+
+    /// Its number among the diagrams.
+    pub(crate) fn truth(self) -> Truth {
+        match self.0 {
+            Handle::Node { index, .. } => index,
+            Handle::Constant { low: 0, .. } => diagram::FALSE,
+            Handle::Constant { .. } => diagram::TRUE,
+        }
+    }
+
+    pub(crate) fn from_truth(truth: Truth) -> Term {
+        if truth < diagram::FALSE {
+            Term(Handle::Node { index: truth, width: 1 })
+        } else {
+            (truth == diagram::TRUE).into()
+        }
     }
 
     /// Whether it is a constant, or a choice between constants.

@@ -20,7 +20,7 @@ impl Term {
         match node.kind {
             _ if width == self.width() => self,
             Kind::Extract { low: inner } => operands[0].extract(inner + low, width),
-            Kind::Ite if node.is_table && node.extent <= MOST_LEAVES => {
+            Kind::Ite if node.is_table && self.leaves() <= MOST_LEAVES => {
                 self.map_leaves(&|leaf| leaf.extract(low, width))
             }
             Kind::Concat => {

@@ -1,7 +1,7 @@
 //! Choices. Truth values are reduced ordered binary decision diagrams, with the oldest atom on top, so that two ways of
 //! branching to the same place give the same condition.
 
-use crate::arena::Memo;
+use crate::arena::with_diagrams;
 use crate::{Kind, Term};
 
 /// The most new nodes that one operation on diagrams may visit.
@@ -19,9 +19,7 @@ impl Term {
             Some(0) => otherwise,
             Some(_) => then,
             None if then == otherwise => then,
-            None if then.width() == 1 => {
-                choose(self, then, otherwise, &mut { FUEL }).unwrap_or_else(|| gate(self, then, otherwise))
-            }
+            None if then.width() == 1 => choose([self, then, otherwise]),
             None => select(self, then, otherwise),
         }
     }
@@ -35,7 +33,7 @@ impl Term {
     #[inline]
     pub fn or_opaquely(self, other: Term) -> Term {
         let is_small = self.is_constant() || other.is_constant() || self == other;
-        if is_small || self.depth() + other.depth() <= SHALLOW {
+        if is_small || self.shape().depth + other.shape().depth <= SHALLOW {
             self | other
         } else {
             Term::make(Kind::Gate, 1, &[self.min(other), Term::TRUE, self.max(other)])
@@ -55,19 +53,23 @@ impl Term {
         if self.is_constant() || care.is_constant() {
             return self;
         }
-        Memo::Restrict(self, care).or_else(|| {
-            let atom = self.top().min(care.top());
-            let ([ours, our_other], [cared, other_cared]) = (self.cofactors(atom), care.cofactors(atom));
-            if cared.is_zero() {
-                our_other.restrict(other_cared)
-            } else if other_cared.is_zero() {
-                ours.restrict(cared)
-            } else if ours == our_other {
-                self.restrict(cared | other_cared)
-            } else {
-                atom.ite(ours.restrict(cared), our_other.restrict(other_cared))
-            }
-        })
+        let key = [self, care].map(Term::truth);
+        if let Some(known) = with_diagrams(|diagrams| diagrams.restrictions.get(&key).copied()) {
+            return Term::from_truth(known);
+        }
+        let atom = self.top().min(care.top());
+        let ([ours, our_other], [cared, other_cared]) = (self.cofactors(atom), care.cofactors(atom));
+        let result = if cared.is_zero() {
+            our_other.restrict(other_cared)
+        } else if other_cared.is_zero() {
+            ours.restrict(cared)
+        } else if ours == our_other {
+            self.restrict(cared | other_cared)
+        } else {
+            atom.ite(ours.restrict(cared), our_other.restrict(other_cared))
+        };
+        with_diagrams(|diagrams| diagrams.restrictions.insert(key, result.truth()));
+        result
     }
 
     /// This value without the outermost choices that `guard` settles.
@@ -84,22 +86,18 @@ impl Term {
 
     /// The atom that a truth value asks about first.
     pub fn top(self) -> Term {
-        self.operands_of(Kind::Branch).map_or(self, |[atom, _, _]| atom)
+        Term::from_truth(self.shape().atom)
     }
 
     /// What is left if `atom` holds, and if it does not. No atom of this term may be older.
     pub fn cofactors(self, atom: Term) -> [Term; 2] {
-        match self.operands_of(Kind::Branch) {
-            Some([own, then, otherwise]) if own == atom => [then, otherwise],
-            _ if self == atom => [Term::TRUE, Term::FALSE],
-            _ => [self, self],
-        }
+        with_diagrams(|diagrams| diagrams.cofactors(self.truth(), atom.truth())).map(Term::from_truth)
     }
 
     /// Whether it holds when none of its atoms does.
     fn holds_by_default(mut self) -> bool {
-        while let Some([_, _, otherwise]) = self.operands_of(Kind::Branch) {
-            self = otherwise;
+        while !self.is_constant() {
+            self = Term::from_truth(self.shape().arms[1]);
         }
         self.is_true()
     }
@@ -120,36 +118,15 @@ impl Term {
     }
 }
 
-fn gate(condition: Term, then: Term, otherwise: Term) -> Term {
-    // Remembered, or what the failed attempt left behind could let a second one succeed with another term.
-    Memo::Choose(condition, then, otherwise).remember(Term::make(Kind::Gate, 1, &[condition, then, otherwise]))
-}
-
-fn choose(condition: Term, then: Term, otherwise: Term, fuel: &mut u32) -> Option<Term> {
-    let then = if then == condition { Term::TRUE } else { then };
-    let otherwise = if otherwise == condition { Term::FALSE } else { otherwise };
-    if condition.is_true() || then == otherwise {
-        return Some(then);
-    } else if condition.is_zero() {
-        return Some(otherwise);
-    } else if then.is_true() && otherwise.is_zero() {
-        return Some(condition);
-    }
-    let memo = Memo::Choose(condition, then, otherwise);
-    if let Some(known) = memo.recall() {
-        return Some(known);
-    }
-    *fuel = fuel.checked_sub(1)?;
-    // Nodes are ordered by age, and before all constants.
-    let atom = condition.top().min(then.top()).min(otherwise.top());
-    let [condition, then, otherwise] = [condition, then, otherwise].map(|term| term.cofactors(atom));
-    let high = choose(condition[0], then[0], otherwise[0], fuel)?;
-    let low = choose(condition[1], then[1], otherwise[1], fuel)?;
-    Some(memo.remember(match (high, low) {
-        _ if high == low => high,
-        (Term::TRUE, Term::FALSE) => atom,
-        _ => Term::make(Kind::Branch, 1, &[atom, high, low]),
-    }))
+/// A choice between truth values.
+fn choose(operands: [Term; 3]) -> Term {
+    let truths = operands.map(Term::truth);
+    with_diagrams(|diagrams| diagrams.choose(truths, &mut { FUEL })).map(Term::from_truth).unwrap_or_else(|| {
+        let gate = Term::make(Kind::Gate, 1, &operands);
+        // Remembered, or what the failed attempt left behind could let a second one succeed with another term.
+        with_diagrams(|diagrams| diagrams.choices.insert(truths, gate.truth()));
+        gate
+    })
 }
 
 /// A choice between wide values. One that is nested in it is merged with it where the two have an arm in common.

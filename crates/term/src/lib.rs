@@ -12,6 +12,7 @@ mod bits;
 mod blast;
 mod boolean;
 mod compare;
+mod diagram;
 mod smt;
 mod solver;
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! Going through a term: what it is made of, and the term with parts replaced.
 
+use crate::arena::with_diagrams;
+use crate::diagram::{self, Shape};
 use crate::{Kind, Term, Width};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
@@ -45,10 +47,16 @@ impl Term {
 
     /// The atoms of a truth value.
     pub fn atoms(self) -> Vec<Term> {
-        let mut atoms = Vec::new();
-        self.walk(&mut FxHashSet::default(), |term, kind| {
-            atoms.extend((kind != Kind::Branch).then_some(term));
-            kind == Kind::Branch
+        let (mut atoms, mut pending, mut seen) = (Vec::new(), vec![self.truth()], FxHashSet::default());
+        with_diagrams(|diagrams| {
+            while let Some(term) = pending.pop() {
+                if term < diagram::FALSE && seen.insert(term) {
+                    match diagrams.shape(term) {
+                        Shape { atom, .. } if atom == term => atoms.push(Term::from_truth(atom)),
+                        Shape { atom, arms: [high, low], .. } => pending.extend([low, high, atom]),
+                    }
+                }
+            }
         });
         atoms
     }

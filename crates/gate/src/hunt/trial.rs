@@ -165,6 +165,7 @@ impl Hunt<'_> {
 
     fn judge_all(&self, changes: &[Change], options: &Options) -> (Outcome, Vec<Suspect>) {
         let outcomes = changes.iter().map(|change| self.judge(change, options)).collect_vec();
+
         let suspects = changes.iter().zip(&outcomes).filter_map(|(change, outcome)| match outcome {
             Outcome::Failed(Mishap { kind: kind @ FailureKind::Refuted, .. }) => {
                 Some(Suspect { kind: *kind, cause: self.cause(change) })
