@@ -22,8 +22,8 @@ impl Budget {
     pub const FRAGMENT_PROOF: Budget = Budget::rlimit("the proof of the fragment", 15_000_000);
     pub const CONTEXT_VALUES: Budget = Budget::rlimit("the choice of values for contexts", 2_000_000);
     pub const CONTEXT_SEARCH: Budget = Budget::states("the search for a context", 600_000);
-    pub const FUNCTION_PROOF: Budget = Budget::rlimit("the proof of the function", 30_000_000);
-    pub const SYMBOLIC_STEPS: Budget = Budget::steps("the symbolic execution of the function", 12_000_000);
+    pub const FUNCTION_PROOF: Budget = Budget::rlimit("the proof of the function", 12_000_000);
+    pub const SYMBOLIC_STEPS: Budget = Budget::steps("the symbolic execution of the function", 5_000_000);
     pub const FUNCTION_REFUTATION: Budget = Budget::states("the search for a refutation", 400_000);
     pub const CLOSED_FUNCTIONS: Budget = Budget::steps("the search for a context of the function", 2_400_000);
     pub const ANALYSIS: Budget = Budget::states("the analysis", 2_000_000);

@@ -2,6 +2,8 @@
 
 use crate::ir::Function;
 use crate::promises::{Capture, Effects, Heap, Ownership, Traits, Use};
+use rustc_hash::FxHashSet;
+use std::sync::LazyLock;
 
 /// The C and C++ library functions, besides those on floats, whose effects a compiler may work out for itself.
 const KNOWN: &str = "abort abs access aligned_alloc atof atoi atol atoll bcmp bcopy bzero calloc chmod chown exit fclose \
@@ -36,11 +38,14 @@ pub(crate) fn listed(list: &str, word: &str) -> bool {
 
 /// Whether a compiler may give the declaration attributes from its name alone.
 pub fn is_known(name: &str) -> bool {
-    let is_mathematical =
-        [name, name.strip_suffix(['f', 'l']).unwrap_or(name)].iter().any(|it| listed(MATHEMATICAL, it));
+    static NAMES: LazyLock<FxHashSet<String>> = LazyLock::new(|| {
+        let forms = |name: &str| ["", "f", "l"].map(|suffix| format!("{name}{suffix}"));
+        let mathematical = MATHEMATICAL.split_ascii_whitespace().flat_map(forms);
+        KNOWN.split_ascii_whitespace().map(String::from).chain(mathematical).collect()
+    });
     let is_operator = ["_Znw", "_Zna", "_Zdl", "_Zda"].iter().any(|prefix| name.starts_with(prefix));
     let is_fortified = name.starts_with("__") && name.ends_with("_chk");
-    listed(KNOWN, name) || is_mathematical || is_operator || is_fortified || name.starts_with("llvm.")
+    NAMES.contains(name) || is_operator || is_fortified || name.starts_with("llvm.")
 }
 
 /// Whether a context may give the function any body that its attributes allow.

@@ -64,7 +64,7 @@ impl Diagrams {
         }
         *fuel = fuel.checked_sub(1)?;
         let atom = self.shape(condition).atom.min(self.shape(then).atom).min(self.shape(otherwise).atom);
-        let [a, b, c] = operands.map(|term| self.cofactors(term, atom));
+        let (a, b, c) = (self.cofactors(condition, atom), self.cofactors(then, atom), self.cofactors(otherwise, atom));
         let arms = [self.choose([a[0], b[0], c[0]], fuel)?, self.choose([a[1], b[1], c[1]], fuel)?];
         let result = self.branch(atom, arms);
         self.choices.insert(operands, result);
@@ -77,7 +77,7 @@ impl Diagrams {
         } else if arms == [TRUE, FALSE] {
             return atom;
         }
-        let [test, a, b] = [atom, high, low].map(|term| self.shape(term));
+        let (test, a, b) = (self.shape(atom), self.shape(high), self.shape(low));
         *self.branches.entry([atom, high, low]).or_insert_with(|| {
             self.shapes.push(Shape {
                 atom,

@@ -2,7 +2,7 @@
 
 use crate::blast::{Decision, Formula, Point};
 use crate::smt::Translation;
-use crate::{Kind, Rewriter, Term};
+use crate::{Rewriter, Term};
 use rustc_hash::FxHashMap;
 use std::cell::{OnceCell, RefCell};
 use std::path::Path;
@@ -13,6 +13,8 @@ use z3::ast::Bool;
 const SAT_TRY: u64 = 400_000;
 /// z3's incremental solver reasons about whole words, and is given up on after this much.
 const INCREMENTAL_TRY: u64 = 150_000;
+/// What z3 spends on taking in one term, which its `rlimit` does not count.
+const TRANSLATION_COST: u64 = 40;
 
 pub enum Answer {
     Unsatisfiable,
@@ -76,8 +78,7 @@ impl<'a> Solver<'a> {
         };
         let at = |application: Term| {
             let node = application.node()?;
-            let Kind::Apply(symbol) = node.kind else { return None };
-            points.get(&(symbol, application.width(), node.operands.clone())).copied()
+            points.get(&(node.kind, application.width(), node.operands.clone())).copied()
         };
         rewriter
             .borrow_mut()
@@ -90,17 +91,23 @@ impl<'a> Solver<'a> {
             return Ok(Answer::Unsatisfiable);
         }
         self.write(assertions)?;
-        Ok(match self.blast(&Formula::exact(assertions), allowed) {
+        let formula = Formula::exact(assertions);
+        Ok(match self.blast(&formula, allowed) {
             Decision::Unsatisfiable => Answer::Unsatisfiable,
             Decision::Satisfiable(points) => Answer::Satisfiable(Model(Values::Points(points, RefCell::default()))),
-            Decision::Open => self.stopped().map_or_else(|| self.ask_z3(assertions, allowed), Answer::Undecided),
+            Decision::Open => {
+                let cost = TRANSLATION_COST * formula.size();
+                let allowed = allowed.checked_sub(cost).ok_or_else(|| self.meter.bound())?;
+                self.meter.spend(cost)?;
+                self.stopped().map_or_else(|| self.ask_z3(assertions, allowed), Answer::Undecided)
+            }
         })
     }
 
     /// In a context of its own, since making terms in the proof's would change z3's answers.
     fn write(&self, assertions: &[Term]) -> Result<(), Bound> {
         let Some(folder) = self.dump else { return Ok(()) };
-        vouch_smt::isolated(|| {
+        z3::with_z3_config(&z3::Config::new(), || {
             let (solver, mut translation) = (z3::Solver::new(), Translation::default());
             assertions.iter().for_each(|assertion| solver.assert(translation.truth(*assertion)));
             vouch_smt::write_query("simulation", &solver, folder).map_err(|why| Bound::Unsupported(why.to_string()))
@@ -113,7 +120,7 @@ impl<'a> Solver<'a> {
         }
         let (decision, work) = formula.decide(allowed.min(SAT_TRY));
         // An answer stands even if it took the last of the budget.
-        let _ = self.meter.spend(work);
+        let _ = self.meter.spend(work + formula.size());
         decision
     }
 

@@ -48,6 +48,11 @@ impl Formula {
         Formula { word: Some((words.len() | 2).ilog2() as Width + 1), ..Formula::default() }.with(assertions)
     }
 
+    /// How many terms it has.
+    pub fn size(&self) -> u64 {
+        self.items.len() as u64
+    }
+
     fn with(mut self, assertions: &[Term]) -> Formula {
         self.assertions = assertions.iter().map(|assertion| self.add(*assertion)).collect();
         self

@@ -9,7 +9,7 @@ mod formula;
 
 pub(crate) use formula::Formula;
 
-use crate::{Kind, Symbol, Term, Width};
+use crate::{Kind, Term, Width};
 use batsat::Lit;
 use circuit::Circuit;
 use formula::{Id, Item, Meaning};
@@ -17,8 +17,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::rc::Rc;
 
-/// An unknown function with the width of its result, and constants for its arguments.
-pub(crate) type Point = (Symbol, Width, SmallVec<[Term; 3]>);
+/// A function with the width of its result, and constants for its arguments.
+pub(crate) type Point = (Kind, Width, SmallVec<[Term; 3]>);
 
 pub(crate) enum Decision {
     Unsatisfiable,
@@ -76,6 +76,11 @@ impl Search<'_> {
                 let points = found.points.into_iter().map(|(point, (_, value))| (point, value));
                 return (held == assertions.len()).then(|| Decision::Satisfiable(points.collect()));
             }
+            // Congruence is often all that matters of a product, so its circuit comes last.
+            let is_costly = |lemma: &Lemma| matches!(lemma, Lemma::Definition(id) if self.items[*id].width > 1);
+            if !found.lemmas.iter().all(is_costly) {
+                found.lemmas.retain(|lemma| !is_costly(lemma));
+            }
             for lemma in found.lemmas {
                 match lemma {
                     Lemma::Definition(id) => self.define(id)?,
@@ -102,15 +107,15 @@ impl Search<'_> {
             }
             Meaning::Operation(kind) => {
                 let given: SmallVec<[Term; 3]> = operands.iter().map(|it| self.evaluate(*it, found)).collect();
-                let (real, lemma) = if let Kind::Apply(symbol) = kind {
-                    let own = || (id, claimed.unwrap_or_else(|| Term::constant(width, self.guess(id))));
-                    let (first, real) = *found.points.entry((symbol, width, given)).or_insert_with(own);
-                    (real, Lemma::Congruence(first, id))
-                } else {
-                    (Term::build(kind, width, &given), Lemma::Definition(id))
-                };
-                found.lemmas.extend(claimed.is_some_and(|claimed| claimed != real).then_some(lemma));
-                claimed.unwrap_or(real)
+                let real = (!matches!(kind, Kind::Apply(_))).then(|| Term::build(kind, width, &given));
+                let mut value = claimed.or(real);
+                found.lemmas.extend(real.filter(|real| value != Some(*real)).map(|_| Lemma::Definition(id)));
+                if real.is_none() || (width > 1 && !is_cheap(kind)) {
+                    let own = || (id, value.unwrap_or_else(|| Term::constant(width, self.guess(id))));
+                    let (first, known) = *found.points.entry((kind, width, given)).or_insert_with(own);
+                    found.lemmas.extend((*value.get_or_insert(known) != known).then_some(Lemma::Congruence(first, id)));
+                }
+                value.unwrap_or(Term::zero(width))
             }
         };
         (found.values[id], self.guesses[id]) = (Some(value), value.value());
@@ -217,6 +222,6 @@ impl Search<'_> {
 
 /// Whether its circuit is linear in its width.
 fn is_cheap(kind: Kind) -> bool {
-    use Kind::{And, Concat, Extract, Offset, Or, SignExtend, Sum, Xor};
-    matches!(kind, Offset | Sum | And | Or | Xor | Extract { .. } | Concat | SignExtend)
+    use Kind::{And, Concat, Extract, Offset, Or, SignExtend, Xor};
+    matches!(kind, Offset | And | Or | Xor | Extract { .. } | Concat | SignExtend)
 }
