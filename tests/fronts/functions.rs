@@ -53,6 +53,11 @@ fn pointers_and_accesses() {
 }
 
 #[test]
+fn unordered_and_private_accesses() {
+    meets_expectations("moves.ll");
+}
+
+#[test]
 fn loops_are_proved_by_induction() {
     meets_expectations("loops.ll");
 }

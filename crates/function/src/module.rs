@@ -1,6 +1,6 @@
 //! A file's functions and variables.
 
-use crate::ir::{Call, Function, Linkage, Name, Op, Operand, Ordering};
+use crate::ir::{Access, Call, Function, Linkage, Name, Op, Operand, Ordering};
 use std::collections::{BTreeMap, BTreeSet};
 
 /// A byte of a variable's initial value.
@@ -96,24 +96,47 @@ impl Module {
 
     /// Whether nothing ever writes the variable: it is constant, or it is internal and is only loaded from.
     pub fn is_read_only(&self, name: &Name) -> bool {
-        let is_load = |op: &Op| matches!(op, Op::Load { access, .. } if !access.is_volatile && access.pointer == Operand::Global(name.clone()));
-        let loads = || self.functions.values().flat_map(Function::instructions).filter(|it| is_load(&it.op)).count();
-        self.variables.get(name).is_some_and(|variable| {
-            variable.is_constant
-                || (self.is_whole && variable.linkage == Linkage::Internal && loads() == self.mentions(name))
-        })
+        self.variables.get(name).is_some_and(|variable| variable.is_constant)
+            || self.is_only_accessed(name, |op| if let Op::Load { access, .. } = op { Some(access) } else { None })
     }
 
     /// Whether the variable is internal and is only stored to. A `seq_cst` store also orders others.
     pub fn is_write_only(&self, name: &Name) -> bool {
-        let is_store = |op: &Op| {
-            matches!(op, Op::Store { access, .. }
-                if !access.is_volatile && access.ordering != Ordering::SeqCst && access.pointer == Operand::Global(name.clone()))
+        self.is_only_accessed(name, |op| match op {
+            Op::Store { access, .. } | Op::Fill { to: access, .. } if access.ordering != Ordering::SeqCst => {
+                Some(access)
+            }
+            _ => None,
+        })
+    }
+
+    /// Whether the variable is internal, and pointers into it are used only for the accesses that `allowed` picks out.
+    fn is_only_accessed(&self, name: &Name, allowed: fn(&Op) -> Option<&Access>) -> bool {
+        let is_confined = |function: &Function| {
+            let (mut pending, mut seen) = (vec![Operand::Global(name.clone())], BTreeSet::new());
+            while let Some(pointer) = pending.pop() {
+                let (mut derived, mut accesses) = (Vec::new(), 0);
+                for instruction in function.instructions() {
+                    match &instruction.op {
+                        Op::Offset { dst, base, .. } if *base == pointer => derived.push(*dst),
+                        Op::Move(moves) => derived.extend(moves.iter().filter(|it| it.1 == pointer).map(|it| it.0)),
+                        op => {
+                            accesses +=
+                                usize::from(allowed(op).is_some_and(|it| it.pointer == pointer && !it.is_volatile))
+                        }
+                    }
+                }
+                if function.operands().filter(|operand| **operand == pointer).count() > derived.len() + accesses {
+                    return false;
+                }
+                pending.extend(derived.into_iter().filter(|reg| seen.insert(*reg)).map(Operand::Reg));
+            }
+            true
         };
-        let stores = || self.functions.values().flat_map(Function::instructions).filter(|it| is_store(&it.op)).count();
         self.is_whole
             && self.variables.get(name).is_some_and(|it| it.linkage == Linkage::Internal)
-            && stores() == self.mentions(name)
+            && !self.variables.values().flat_map(named_by).any(|named| named == name)
+            && self.functions.values().all(is_confined)
     }
 
     /// Whether the function is as good as deleted. LLVM's inliner first empties one that it has inlined everywhere.

@@ -1,6 +1,6 @@
 //! The promises that a body can be seen to keep, whatever its attributes say.
 
-use crate::ir::{BlockId, Exit, Function, Op, Operand, Reg};
+use crate::ir::{BlockId, Exit, Function, Op, Operand, Ordering, Reg};
 use crate::module::Module;
 use crate::origins::{Origin, Origins, Set};
 use crate::promises::{Capture, Effects, Ownership, Passing, Promises, Traits, Use};
@@ -95,7 +95,10 @@ impl Summary {
             };
             // An atomic load may be what a later fence acquires through, so it is more than a read.
             self.touch(module, origins, &origins.of(&access.pointer), usage, access.ordering.is_coherent());
-            self.synchronises |= access.ordering.acquires() || access.ordering.releases();
+            // No other thread can reach a stack object that is never captured, but `seq_cst` orders all accesses.
+            let is_private = |it: &Origin| matches!(it, Origin::Stack(_)) && !origins.is_captured(it);
+            let is_shared = access.ordering == Ordering::SeqCst || !origins.of(&access.pointer).iter().all(is_private);
+            self.synchronises |= is_shared && (access.ordering.acquires() || access.ordering.releases());
             if access.is_volatile {
                 self.promises.effects.inaccessible = Use::all();
                 // The LangRef lets only a volatile store stop the program.

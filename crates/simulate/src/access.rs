@@ -6,8 +6,9 @@ use crate::objects::{FLAT, Id, Kind, MapCases, Objects};
 use crate::rights::{Right, Rights};
 use crate::run::{Progress, Run};
 use crate::state::{State, decided, settled};
+use crate::unordered::is_unordered;
 use crate::{Side, Theory};
-use vouch_function::ir::{Access, Language, Op, Operand, Relation, Scalar};
+use vouch_function::ir::{Access, Language, Op, Operand, Ordering, Relation, Scalar};
 use vouch_function::meaning::{self, is_aligned};
 use vouch_function::promises::Use;
 use vouch_function::value::{Value, WILD};
@@ -130,10 +131,11 @@ impl<'r> Run<'r, '_> {
         }
     }
 
-    fn read(&mut self, state: &mut State, routes: &[Route], bytes: u8) -> Progress<Value> {
+    /// A read that `may_race` gives what memory holds even so.
+    fn read(&mut self, state: &mut State, routes: &[Route], bytes: u8, may_race: bool) -> Progress<Value> {
         let mut result = None;
         for route in routes {
-            let source = self.source_of(state, route.region);
+            let source = self.source_of(state, route.region).map(|(log, rights)| (log, rights.filter(|_| !may_race)));
             let read = |(log, rights)| {
                 settled(self.prover.memory.read_with(log, rights, route.range), state.guard & route.when)
             };
@@ -230,46 +232,55 @@ impl<'r> Run<'r, '_> {
             written.map_or_else(|| function.registers[dst.map_or(0, |dst| dst.0)], |value| function.type_of(value));
         let (bytes, is_pointer) = (function.width(scalar) / 8, scalar == Scalar::Pointer);
         let (pointer, routes) = self.reach(state, access, Term::constant(function.pointer, bytes.into()), writes);
-        if let (Operand::Global(name), Theory::Language) = (&access.pointer, self.theory)
-            && self.globals.is_never_read(name)
-        {
+        if self.is_never_read(pointer) {
             return Ok(());
         }
         let value = written.map_or(Value::poison(8 * bytes), |value| self.operand(state, value));
+        let joined = written.and_then(Operand::reg).and_then(|reg| self.trail.lanes.remove(&reg));
+        let loaded = dst.and_then(|dst| self.code().lanes.get(&dst).copied());
+        let lanes = joined.as_ref().map(|lanes| lanes.len() as u8).or(loaded).unwrap_or(1);
         let atomic = match op {
-            Op::Store { .. } => Atomic::Store(value),
+            Op::Store { .. } => Atomic::Store(joined.unwrap_or(vec![value])),
             Op::Update { pure, .. } => Atomic::Update(pure, value),
             Op::CompareExchange(exchange) => {
                 Atomic::Exchange { exchange, expected: self.operand(state, &exchange.expected), new: value }
             }
             _ => Atomic::Load,
         };
-        let results = if self.is_event(access, &routes) {
-            let mut answer = self.event(state, Action::Access { atomic, access, pointer, bytes })?;
-            answer.resize(2, Value::poison(8 * bytes));
-            answer
+        let is_forwarded = self.is_forwarded(access, writes);
+        let mut results = if !is_forwarded && self.is_event(op, access, &routes) {
+            self.event(state, Action::Access { atomic, access, pointer, bytes, lanes })?
         } else {
-            let old = if dst.is_some() { self.read(state, &routes, bytes)? } else { value };
-            let won = self.private_outcome(state, &atomic, old);
-            match atomic {
-                Atomic::Load => {}
-                Atomic::Store(new) => self.store(state, &routes, new, is_pointer)?,
-                Atomic::Update(pure, operand) => {
-                    let new = meaning::compute(pure, &[old, operand], 8 * bytes, self.reading()).value;
-                    self.store(state, &routes, new, is_pointer)?;
-                }
-                Atomic::Exchange { new, .. } => {
-                    self.store(state, &routes, new.when(won.bits, old).poisoned_if(won.poison), is_pointer)?
-                }
+            let each = (0..lanes.into()).map(|lane| {
+                let part = |route: &Route| Some(Route { range: route.range.lanes(lanes).nth(lane)?, ..*route });
+                let routes: Vec<Route> = routes.iter().filter_map(part).collect();
+                let old = if dst.is_some() { self.read(state, &routes, bytes / lanes, is_forwarded)? } else { value };
+                let won = self.private_outcome(state, &atomic, old);
+                let new = match &atomic {
+                    Atomic::Load => return Ok(vec![old]),
+                    Atomic::Store(new) => new[lane],
+                    Atomic::Update(pure, operand) => {
+                        meaning::compute(pure, &[old, *operand], 8 * bytes, self.reading()).value
+                    }
+                    Atomic::Exchange { new, .. } => new.when(won.bits, old).poisoned_if(won.poison),
+                };
+                self.store(state, &routes, new, is_pointer).and(Ok(vec![old, won]))
+            });
+            let results = each.collect::<Progress<Vec<_>>>()?.concat();
+            if access.is_volatile {
+                let lanes = if let Atomic::Store(lanes) = atomic { lanes } else { results.clone() };
+                self.event(state, Action::Volatile { access, writes, lanes })?;
             }
-            vec![old, won]
+            results
         };
-        if state.guard.is_zero() {
-            return Ok(());
-        } else if let Op::CompareExchange(exchange) = op {
+        let Some(dst) = dst.filter(|_| !state.guard.is_zero()) else { return Ok(()) };
+        if let Op::CompareExchange(exchange) = op {
             self.assign(state, exchange.won, results[1]);
+        } else if loaded.is_some() {
+            self.trail.lanes.insert(dst, results.clone());
+            results = vec![Value::join(&results)];
         }
-        dst.map_or(Ok(()), |dst| self.receive(state, dst, results[0]))
+        self.receive(state, dst, results[0])
     }
 
     /// Whether a compare-and-swap of private memory succeeds. The source's need not fail spuriously, and the target's may.
@@ -281,11 +292,11 @@ impl<'r> Run<'r, '_> {
     }
 
     /// An atomic access to a new object that no other thread ever sees is a plain one.
-    fn is_event(&mut self, access: &Access, routes: &[Route]) -> bool {
+    fn is_event(&mut self, op: &Op, access: &Access, routes: &[Route]) -> bool {
         let private = |route: &Route| match route.region {
             Region::Local(id)
                 if !matches!(self.prover.objects.get(id).kind, Kind::Unaliased(_))
-                    && !self.learnt.published.contains(&(self.side, id)) =>
+                    && !self.learnt.published.contains(&id) =>
             {
                 Some(id)
             }
@@ -296,8 +307,20 @@ impl<'r> Run<'r, '_> {
             return self.theory == Theory::Traces
                 && !routes.iter().all(|route| private(route).is_some() || is_constant(route));
         }
+        let is_fixed = |route: &Route| match route.region {
+            Region::Local(id) => is_unordered(access) && self.is_immutable(id),
+            _ => is_constant(route),
+        };
+        // With no write to read from, an acquire acquires nothing.
+        let is_inert = !access.is_volatile && access.ordering != Ordering::SeqCst && self.theory == Theory::Language;
+        if is_inert && matches!(op, Op::Load { .. }) && routes.iter().all(is_fixed) {
+            return false;
+        }
         let ids: Option<Vec<Id>> = routes.iter().map(private).collect();
-        ids.filter(|_| !access.is_volatile).map(|ids| self.trail.private_atomics.extend(ids)).is_none()
+        let is_simple = matches!(op, Op::Load { .. } | Op::Store { .. }) && self.theory == Theory::Language;
+        ids.filter(|ids| !access.is_volatile || (is_simple && ids.iter().all(|id| self.is_own_stack(id.term()))))
+            .map(|ids| self.trail.private_atomics.extend(ids))
+            .is_none()
     }
 
     fn length(&mut self, state: &State, bytes: &Operand) -> Progress<Term> {
@@ -312,10 +335,11 @@ impl<'r> Run<'r, '_> {
 
     pub fn fill(&mut self, state: &mut State, to: &Access, byte: &Operand, bytes: &Operand) -> Progress {
         let (bytes, byte) = (self.length(state, bytes)?, self.operand(state, byte));
-        self.reach(state, to, bytes, true)
-            .1
-            .into_iter()
-            .try_for_each(|route| self.write(state, route, Data::Fill(byte)))
+        let (pointer, routes) = self.reach(state, to, bytes, true);
+        if self.is_never_read(pointer) {
+            return Ok(());
+        }
+        routes.into_iter().try_for_each(|route| self.write(state, route, Data::Fill(byte)))
     }
 
     pub fn copy(
@@ -341,6 +365,13 @@ impl<'r> Run<'r, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether it is into a variable that writing to has no effect on.
+    fn is_never_read(&self, pointer: Value) -> bool {
+        let objects = &self.prover.objects;
+        self.theory == Theory::Language
+            && objects.known(pointer.object).is_some_and(|id| self.globals.is_never_read(id, objects))
     }
 
     pub fn is_own_stack(&self, object: Term) -> bool {

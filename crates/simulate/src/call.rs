@@ -1,6 +1,7 @@
 //! Calls, and what the oracle may do in one.
 
 use crate::event::Action;
+use crate::logic::Prover;
 use crate::memory::{Data, Entry, Moment, Range};
 use crate::objects::{self, Id, Kind};
 use crate::rights::Change;
@@ -27,6 +28,11 @@ pub fn answer(moment: Moment, index: u32, width: Width) -> Value {
     let part = |name, width| Term::unknown(Symbol { name, index: [moment, index], age: moment }, width);
     let object = objects::outside(part("answer_object", OBJECT - 1));
     Value { poison: part("answer_poison", 1), ..Value::pointer(part("answer", width), object) }
+}
+
+/// What an access of so many bytes reads at this moment, lane by lane.
+pub fn answers(moment: Moment, bytes: u8, lanes: u8) -> Vec<Value> {
+    (0..lanes).map(|lane| answer(moment, 3 * u32::from(lane), 8 * bytes / lanes)).collect()
 }
 
 impl<'r> Run<'r, '_> {
@@ -244,13 +250,27 @@ impl<'r> Run<'r, '_> {
         {
             let factor = |place: usize| Some(arguments.get(place)?.first()?.bits.zero_extend(result.width()));
             if let Some((size, count)) = factor(size).zip(count.map_or(Some(result.bits.like(1)), factor)) {
-                *result = self.allocation(state, moment, size, count, is_zeroed);
+                *result = self.allocation(state, moment, size, count);
+                if is_zeroed {
+                    self.clear(state, *result);
+                }
             }
         }
         answers
     }
 
-    fn allocation(&mut self, state: &mut State, moment: Moment, size: Term, count: Term, is_zeroed: bool) -> Value {
+    /// Fills a new object with zeros, unless it is one that the oracle gives.
+    pub fn clear(&mut self, state: &mut State, pointer: Value) {
+        let Prover { objects, memory, .. } = &mut *self.prover;
+        let Some(id) = objects.known(pointer.object) else { return };
+        let Some(bytes) = objects.get(id).bytes[self.side].map(|bytes| bytes.under(pointer.bits.is_nonzero())) else {
+            return;
+        };
+        let (range, zero) = (Range { object: pointer.object, address: pointer.bits, bytes }, Value::int(Term::zero(8)));
+        state.world.change_local(id, |local| local.contents = memory.write(local.contents, range, Data::Fill(zero)));
+    }
+
+    fn allocation(&mut self, state: &mut State, moment: Moment, size: Term, count: Term) -> Value {
         let id = self.prover.objects.place(Kind::Heap(moment), 1, moment);
         let (object, bytes) = (self.prover.objects.get_mut(id), size * count);
         let (base, memory) = (object.base, &mut self.prover.memory);
@@ -267,14 +287,7 @@ impl<'r> Run<'r, '_> {
         .bits;
         self.facts
             .assume(state.guard & base.is_nonzero(), !is_too_large & !bytes.sign() & base.unsigned_at_most(!bytes));
-        let mut contents = memory.log(Entry::Blank);
-        if is_zeroed {
-            contents = memory.write(
-                contents,
-                Range { object: id.term(), address: base, bytes },
-                Data::Fill(Value::int(Term::zero(8))),
-            );
-        }
+        let contents = memory.log(Entry::Blank);
         let local = Local {
             contents,
             is_alive: base.is_nonzero(),

@@ -69,7 +69,7 @@ impl Run<'_, '_> {
         }
         let known = self.learnt.bounds.entry(key).or_default();
         for guess in guesses.into_iter().filter(|guess| guess.age() < cut && !guess.is_constant()) {
-            self.has_new_bound |= !known.contains_key(&guess);
+            self.knows_more |= !known.contains_key(&guess);
             known.entry(guess).or_insert(true);
         }
     }

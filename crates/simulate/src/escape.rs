@@ -99,7 +99,7 @@ impl Run<'_, '_> {
             return Ok(());
         } else if self.theory == Theory::Traces {
             return self.stuck("a stack object escapes, and this model has no theorem about that");
-        } else if self.trail.private_atomics.contains(&id) && self.learnt.published.insert((self.side, id)) {
+        } else if self.trail.private_atomics.contains(&id) && self.learnt.published.insert(id) {
             return Err(Stop::Retry);
         }
         let why = "an object is published here, and an earlier release may not order the target's writes to it as it does the source's";

@@ -1,12 +1,13 @@
 //! Events, and what the oracle may do at one (`SeqEvent.step`).
 
-use crate::call::{Loan, answer};
+use crate::call::{self, Loan, answer};
 use crate::loops::{LoopId, Pairing, Treatment};
-use crate::memory::{Data, Entry, Moment, Range};
+use crate::memory::{Entry, Moment, Range};
 use crate::objects::Kind;
 use crate::rights::Change;
 use crate::run::{Progress, Run};
 use crate::state::{State, World};
+use crate::unordered::Point;
 use crate::{Side, Theory};
 use itertools::Itertools;
 use vouch_function::ir::{Access, BlockId, Call, CompareExchange, Language, Name, Ordering, Pure};
@@ -18,9 +19,14 @@ use vouch_term::{Symbol, Term};
 #[derive(Clone)]
 pub enum Atomic<'r> {
     Load,
-    Store(Value),
+    /// One value for each lane.
+    Store(Vec<Value>),
     Update(&'r Pure, Value),
-    Exchange { exchange: &'r CompareExchange, expected: Value, new: Value },
+    Exchange {
+        exchange: &'r CompareExchange,
+        expected: Value,
+        new: Value,
+    },
 }
 
 /// What is needed of a loop to line it up with another.
@@ -40,6 +46,14 @@ pub enum Action<'r> {
         access: &'r Access,
         pointer: Value,
         bytes: u8,
+        /// More than one for a vector.
+        lanes: u8,
+    },
+    /// A volatile access to a stack object that nothing else can reach, and what it reads or writes.
+    Volatile {
+        access: &'r Access,
+        writes: bool,
+        lanes: Vec<Value>,
     },
     Fence(Ordering, &'r Option<Name>),
     Call {
@@ -74,6 +88,8 @@ pub struct Event<'r> {
     pub action: Action<'r>,
     pub line: u32,
     pub site: Site,
+    /// `None` for one that the proof adds.
+    pub point: Option<Point>,
     /// Where the source makes it and the target has yet to.
     pub pending: Term,
     /// The world just before it, once all that it lets out has escaped.
@@ -86,6 +102,12 @@ pub struct Event<'r> {
 impl Action<'_> {
     pub fn is_cut(&self) -> bool {
         matches!(self, Action::Enter(_) | Action::ComeRound(..))
+    }
+
+    /// The bytes that it accesses, if it is an access.
+    pub fn range(&self) -> Option<Range> {
+        let Action::Access { pointer, bytes, .. } = self else { return None };
+        Some(Range::new(pointer.object, pointer.bits, (*bytes).into()))
     }
 
     /// In PS-IR's sequential machine, every atomic write may lose rights.
@@ -122,7 +144,7 @@ impl Action<'_> {
                 access.is_volatile || (access.ordering == Ordering::SeqCst && theory != Theory::Language)
             }
             Action::Call { call, .. } => !call.promises.traits.contains(Traits::WILLRETURN),
-            Action::Observe(_) | Action::Enter(_) => true,
+            Action::Volatile { .. } | Action::Observe(_) | Action::Enter(_) => true,
             _ => false,
         };
         is_ordered || theory == Theory::Traces || (theory == Theory::Sequential && self.acquires())
@@ -139,6 +161,7 @@ impl Action<'_> {
                 };
                 format!("{}{} {kind}", if access.is_volatile { "volatile " } else { "" }, access.ordering.name())
             }
+            Action::Volatile { writes, .. } => format!("volatile {}", if *writes { "store" } else { "load" }),
             Action::Fence(ordering, _) => format!("{} fence", ordering.name()),
             Action::Call { call, .. } => call.name().map_or("call".into(), |name| format!("call of `{name}`")),
             Action::Observe(_) => "print".into(),
@@ -157,8 +180,10 @@ impl<'r> Run<'r, '_> {
         if self.side == Side::Target {
             return self.meet(state, &action);
         }
+        self.load_early(state, false)?;
         let loans = self.let_out(state, &action, &action)?;
         let event = self.record(state, action);
+        self.read_without_race(state, &event);
         if let Action::Call { call, .. } = event.action {
             self.promise(state, state.guard, Err(event.moment), !call.promises.only_reads(), &call.aliasing);
         }
@@ -183,6 +208,7 @@ impl<'r> Run<'r, '_> {
         let (moment, line, pending, world) = (self.now(), self.line, state.guard, state.world.clone());
         let event = Event {
             moment,
+            point: Some(self.point(action.is_cut())),
             action,
             line,
             site: self.site(),
@@ -202,13 +228,14 @@ impl<'r> Run<'r, '_> {
                 return self.hand_over(state, call, arguments);
             }
             (Action::Access { atomic: Atomic::Load, pointer, .. }, _) => vec![*pointer],
-            (Action::Access { atomic: Atomic::Store(value) | Atomic::Update(_, value), pointer, .. }, _) => {
-                vec![*pointer, *value]
-            }
+            (Action::Access { atomic: Atomic::Store(lanes), pointer, .. }, _) => [&[*pointer], &lanes[..]].concat(),
+            (Action::Access { atomic: Atomic::Update(_, value), pointer, .. }, _) => vec![*pointer, *value],
             (Action::Access { atomic: Atomic::Exchange { expected, new, .. }, pointer, .. }, _) => {
                 vec![*pointer, *expected, *new]
             }
-            (Action::Observe(values) | Action::Leave { values, .. }, _) => values.clone(),
+            (Action::Observe(values) | Action::Leave { values, .. } | Action::Volatile { lanes: values, .. }, _) => {
+                values.clone()
+            }
             _ => Vec::new(),
         };
         if let Action::Leave { unwinds, .. } = action {
@@ -238,8 +265,8 @@ impl<'r> Run<'r, '_> {
             Action::Call { call, arguments, .. } => {
                 answers = self.suffer(state, moment, call, arguments, loans, event.is_repeated)
             }
-            Action::Access { atomic, bytes, .. } => {
-                answers.push(answer(moment, 0, 8 * bytes));
+            Action::Access { atomic, bytes, lanes, .. } => {
+                answers = call::answers(moment, *bytes, *lanes);
                 if let Atomic::Exchange { exchange, expected, .. } = atomic {
                     let (old, is_lucky) = (answers[0], answer(moment, 2, 1).bits);
                     let won = old.bits.equals(expected.bits) & (is_lucky | (!exchange.is_weak).into());
@@ -260,8 +287,8 @@ impl<'r> Run<'r, '_> {
                 world.rights = memory.rights.after(Change::Gain(world.rights, moment));
             }
             // `in_access`: the rights to these bytes are unknown afterwards. An `unordered` or a volatile access changes none.
-            if let Some((range, value)) = left {
-                world.shared = memory.write(world.shared, range, Data::Value(value));
+            if let Some((range, lanes)) = left {
+                world.shared = memory.write_lanes(world.shared, range, &lanes);
                 if self.theory != Theory::Language
                     || matches!(action, Action::Access { access, .. } if access.ordering.is_coherent())
                 {
@@ -273,6 +300,9 @@ impl<'r> Run<'r, '_> {
                 world.lives = memory.rights.after(Change::Lose(world.lives, moment));
                 self.release_locals(state, moment);
             }
+        }
+        if action.releases(self.theory) || action.is_cut() {
+            self.forbid_late_stores(state.guard);
         }
         if action.blocks(self.theory) {
             state.guard = state.guard & Term::unknown(Symbol { name: "goes_on", index: [moment, 0], age: moment }, 1);
@@ -286,19 +316,18 @@ impl<'r> Run<'r, '_> {
 
     /// The bytes that an atomic access is to, and what a plain load of them gives afterwards unless it races. By the
     /// LangRef's coherence that is what the access read or wrote; the theorem says nothing of it.
-    fn left_by(&self, event: &Event<'r>, answers: &[Value]) -> Option<(Range, Value)> {
-        let Action::Access { atomic, pointer, bytes, .. } = &event.action else { return None };
-        let value = match atomic {
+    fn left_by(&self, event: &Event<'r>, answers: &[Value]) -> Option<(Range, Vec<Value>)> {
+        let Action::Access { atomic, bytes, .. } = &event.action else { return None };
+        let lanes = match atomic {
             _ if self.theory == Theory::Traces => return None,
-            _ if self.theory != Theory::Language => answer(event.moment, 1, 8 * bytes),
-            Atomic::Load => answers[0],
-            Atomic::Store(value) => *value,
-            Atomic::Update(pure, operand) => {
-                meaning::compute(pure, &[answers[0], *operand], 8 * bytes, Reading::Least).value
+            Atomic::Load if self.theory == Theory::Language => answers.to_vec(),
+            Atomic::Store(lanes) if self.theory == Theory::Language => lanes.clone(),
+            Atomic::Update(pure, operand) if self.theory == Theory::Language => {
+                vec![meaning::compute(pure, &[answers[0], *operand], 8 * bytes, Reading::Least).value]
             }
-            Atomic::Exchange { .. } => answer(event.moment, 1, 8 * bytes),
+            _ => vec![answer(event.moment, 1, 8 * bytes)],
         };
-        Some((Range::new(pointer.object, pointer.bits, (*bytes).into()), value))
+        Some((event.action.range()?, lanes))
     }
 
     /// Only the rights to what the target has too can matter.

@@ -152,6 +152,7 @@ impl<'r> Run<'r, '_> {
         let block = self.code().function.block(id);
         self.spend(1)?;
         self.block = id;
+        self.trail.lanes.clear();
         for instruction in &block.instructions {
             self.line = instruction.line.0;
             self.instruction(&mut state, &instruction.op)?;
@@ -331,6 +332,12 @@ impl<'r> Run<'r, '_> {
                 self.demand(state.guard, !computed.undefined, "a division may be undefined");
                 let mut value = computed.value;
                 match (pure, &values[..]) {
+                    (Pure::JoinLanes, lanes) => drop(self.trail.lanes.insert(*dst, lanes.to_vec())),
+                    (Pure::Lane(low), _)
+                        if let Some(lanes) = operands[0].reg().and_then(|it| self.trail.lanes.get(&it)) =>
+                    {
+                        value = Value { object: WILD, ..lanes[usize::from(low / value.width())] };
+                    }
                     (Pure::ToPointer, _) => value = self.with_object(state, value)?,
                     (Pure::ToInteger, _) if function.language == Language::Cranelift => value.object = WILD,
                     (Pure::Compare(relation, _), &[a, b]) if function.type_of(&operands[0]) == Scalar::Pointer => {

@@ -26,6 +26,7 @@ pub struct Globals<'m> {
     /// Each side's name for an object.
     names: RefCell<FxHashMap<(Side, Id), Name>>,
     contents: RefCell<FxHashMap<(Side, Id), Option<Log>>>,
+    never_read: RefCell<FxHashMap<Id, bool>>,
 }
 
 /// Constants whose addresses do not matter are known by their contents, since a compiler renames and merges them.
@@ -41,7 +42,8 @@ fn key(name: &Name, variable: Option<&Variable>) -> Name {
 
 impl<'m> Globals<'m> {
     pub fn new(modules: [&'m Module; 2], changed: &'m BTreeSet<Name>, language: Language) -> Globals<'m> {
-        Globals { modules, changed, language, names: RefCell::default(), contents: RefCell::default() }
+        let (names, contents, never_read) = Default::default();
+        Globals { modules, changed, language, names, contents, never_read }
     }
 
     /// For running one side alone.
@@ -50,9 +52,11 @@ impl<'m> Globals<'m> {
     }
 
     /// Whether stores to the variable have no effect, on either side.
-    pub fn is_never_read(&self, name: &Name) -> bool {
-        let [source, target] = self.modules;
-        source.is_write_only(name) && (target.is_write_only(name) || !target.variables.contains_key(name))
+    pub fn is_never_read(&self, id: Id, objects: &Objects) -> bool {
+        let (Kind::Global(name), [source, target]) = (&objects.get(id).kind, self.modules) else { return false };
+        let find =
+            || source.is_write_only(name) && (target.is_write_only(name) || !target.variables.contains_key(name));
+        *self.never_read.borrow_mut().entry(id).or_insert_with(find)
     }
 
     pub fn has_changed(&self, name: &Name) -> bool {

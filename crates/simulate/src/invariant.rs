@@ -81,6 +81,8 @@ pub struct Cut {
     registers: Vec<Reg>,
     /// The source's slots whose bits are an unknown of their own at the head.
     counters: Vec<Counter>,
+    /// What each slot is at the head. Reading a cell back would not give that term, if another may overlap it.
+    heads: BTreeMap<Slot, Value>,
     /// What was guessed when the source was cut.
     guesses: Guesses,
 }
@@ -128,7 +130,7 @@ impl<'r> Run<'r, '_> {
     }
 
     /// Cuts the loop here. Gives the state at its head in any round, and adds to `cuts` each pair that it is in.
-    pub fn enter(&mut self, it: &Loop, state: State, cuts: &mut Vec<Cut>) -> Progress<Option<State>> {
+    pub fn enter(&mut self, it: &Loop, mut state: State, cuts: &mut Vec<Cut>) -> Progress<Option<State>> {
         let (code, own) = (self.code(), self.trail.rounds.clone());
         let is_assigned = |reg: &Reg| code.assignments[reg.0].iter().any(|block| it.blocks.contains(block));
         let registers = code.live[it.head.0].iter().copied().filter(is_assigned).collect_vec();
@@ -141,10 +143,12 @@ impl<'r> Run<'r, '_> {
             *self.trail.declared.entry(*scope).or_default() += 1;
         }
         if self.side == Side::Source {
+            self.load_early(&mut state, true)?;
             let mut cut = Cut {
                 moment: self.now(),
                 guesses: self.learnt.loops.entry(own.clone()).or_default().clone(),
                 counters: Vec::new(),
+                heads: BTreeMap::new(),
                 instance: own,
                 own: None,
                 entry: state.clone(),
@@ -174,6 +178,7 @@ impl<'r> Run<'r, '_> {
                     moment: event.moment,
                     guesses: source.guesses.clone(),
                     counters: Vec::new(),
+                    heads: BTreeMap::new(),
                     instance,
                     own,
                     entry: entry.clone(),
@@ -234,7 +239,6 @@ impl<'r> Run<'r, '_> {
             }
             source.into_iter().for_each(|source| self.require_region(region, &cut.entry, &source.entry));
         }
-        let mut heads: BTreeMap<Slot, Value> = BTreeMap::new();
         for (slot, number) in Self::slots(cut, &wrong).into_iter().zip(0..) {
             let Some(entry) = self.value_of(&cut.entry, slot) else { continue };
             let changes = wrong.changes.get(&slot).copied().unwrap_or_default();
@@ -244,19 +248,23 @@ impl<'r> Run<'r, '_> {
                 None
             };
             let value = match (likeness, source) {
-                (Some((other, form)), Some(source)) => self.follower(source, other, form, entry, &source.head),
+                (Some((other, form)), Some(source)) => {
+                    let cell = source.heads.get(&other).copied().filter(|_| matches!(other, Slot::Cell(..)));
+                    let theirs = cell.or_else(|| self.value_of(&source.head, other));
+                    theirs.and_then(|theirs| self.follower(source, other, form, entry, theirs))
+                }
                 (Some((other, Form::Linear(ratio))), None) => {
-                    let moved = heads.get(&other).zip(self.value_of(&cut.entry, other));
+                    let moved = cut.heads.get(&other).zip(self.value_of(&cut.entry, other));
                     moved.map(|(now, start)| linear(entry, ratio, start, *now))
                 }
-                (Some((other, _)), None) => heads.get(&other).copied(),
+                (Some((other, _)), None) => cut.heads.get(&other).copied(),
                 (None, _) => None,
             };
             let is_counter = source.is_none() && value.is_none() && changes[0] && entry.width() > 1;
             let mut value = value.unwrap_or_else(|| {
                 self.unknown_value(moment, number, entry, changes, wrong.partly_undef.contains(&slot))
             });
-            heads.insert(slot, value);
+            cut.heads.insert(slot, value);
             if is_counter {
                 let counter = Counter { slot, entry: entry.bits, head: value.bits };
                 self.assume_bounds(&cut.instance, moment, cut.head.guard, counter);
@@ -330,9 +338,9 @@ impl<'r> Run<'r, '_> {
         }
     }
 
-    /// What a slot that starts as `entry` is, when the source is in `state`, if it follows the source's `slot` in this form.
-    fn follower(&mut self, source: &Cut, slot: Slot, form: Form, entry: Value, state: &State) -> Option<Value> {
-        let (theirs, width) = (self.value_of(state, slot)?, entry.width());
+    /// What a slot that starts as `entry` is, if it follows the source's `slot` in this form and that is `theirs`.
+    fn follower(&mut self, source: &Cut, slot: Slot, form: Form, entry: Value, theirs: Value) -> Option<Value> {
+        let width = entry.width();
         let resized = |resize: fn(Term, u8) -> Term| Value {
             bits: resize(theirs.bits, width),
             undef: resize(theirs.undef, width),
@@ -391,8 +399,8 @@ impl<'r> Run<'r, '_> {
     ) -> Vec<(Slot, Form)> {
         let mut questions = Vec::new();
         for (slot, form) in candidates {
-            let Some(theirs) = self.follower(source, slot, form, entry, state).map(|theirs| settled(theirs, guard))
-            else {
+            let theirs = self.value_of(state, slot).and_then(|theirs| self.follower(source, slot, form, entry, theirs));
+            let Some(theirs) = theirs.map(|theirs| settled(theirs, guard)) else {
                 continue;
             };
             let is_like = match self.side {
@@ -491,24 +499,27 @@ impl<'r> Run<'r, '_> {
                 let led = self.locals_of(held).into_iter().map(|it| it.1);
                 wrong.escaping.extend(led.filter(|id| changes[3] || (changes[0] && held.object != id.term())));
             }
-            // Only a loop that is deleted needs its own slots in closed form.
-            if !was_changing && (source.is_some() || self.is_deleted(cut)) {
+            // It is seldom that a loop which is kept needs its own slots in closed form.
+            if !was_changing && (source.is_some() || self.plan.is_thorough || self.is_deleted(cut)) {
                 self.note_ratios(source.unwrap_or(cut), their_end, slot, value.bits - entry.bits, &mut wrong);
             }
             let candidates = if was_changing { followed } else { self.likenesses(cut, source, slot, &wrong) };
             let surviving =
                 self.surviving(end.guard, source.unwrap_or(cut), entry, candidates.clone(), their_end, value);
             // Only the first was assumed, so the others' failing spoils nothing; but they are better forgotten with it.
-            if !was_changing || candidates.first().is_some_and(|first| !surviving.contains(first)) {
-                wrong.unlike.extend(
-                    candidates
-                        .into_iter()
-                        .filter(|it| !surviving.contains(it))
-                        .map(|(other, form)| (slot, other, form)),
-                );
+            let was_wrong = was_changing && candidates.first().is_some_and(|first| !surviving.contains(first));
+            self.knows_more |= was_wrong && source.is_none();
+            (self.has_misled, self.is_spoilt) = (self.has_misled || was_wrong, self.is_spoilt || was_wrong);
+            if !was_changing || was_wrong {
+                // The target's are forgotten only up to the first that holds, since the solver was not asked about the rest.
+                let tried = candidates.into_iter().take_while(|it| source.is_none() || !surviving.contains(it));
+                wrong
+                    .unlike
+                    .extend(tried.filter(|it| !surviving.contains(it)).map(|(other, form)| (slot, other, form)));
             }
         }
         *self.wrong(&cut.instance, &cut.own) = wrong;
+        self.followed.extend(source.map(|_| cut.instance.clone()));
         self.is_spoilt |= self.learnt.loops[&cut.instance] != before;
         Ok(())
     }
@@ -569,6 +580,13 @@ impl<'r> Run<'r, '_> {
 }
 
 impl Guesses {
+    /// Goes back to `earlier`, but remembers which of the source's slots are unlike.
+    pub fn rewind(&mut self, earlier: Option<&Guesses>) {
+        let unlike = self.sides.remove(&None).unwrap_or_default().unlike;
+        *self = earlier.cloned().unwrap_or_default();
+        self.sides.entry(None).or_default().unlike = unlike;
+    }
+
     fn is_wild(&self, region: Option<Id>) -> bool {
         self.sides.values().any(|wrong| wrong.writes.get(&region).is_some_and(|writes| writes.is_wild))
     }

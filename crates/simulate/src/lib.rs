@@ -11,7 +11,7 @@
 //! | `question`, `interface` | what to inline; whether signatures, variables and new attributes agree |
 //! | `search`, `loops`, `remedy` | where to cut loops, and running both sides until the guesses about them hold |
 //! | `execute`, `access`, `aliasing`, `choice`, `escape`, `call` | one side's instructions |
-//! | `event`, `matching`, `refinement`, `sweep` | events, and holding the target's to the source's |
+//! | `event`, `matching`, `refinement`, `sweep`, `unordered` | events, and holding the target's to the source's |
 //! | `invariant`, `footprint`, `counter` | what is known at the head of a loop |
 //! | `memory`, `rights`, `objects` | bytes, permissions and objects as terms |
 //! | `logic` | facts, and deciding what follows from them |
@@ -40,6 +40,7 @@ mod run;
 mod search;
 mod state;
 mod sweep;
+mod unordered;
 
 use vouch_base::Bound;
 use vouch_function::ir::Name;

@@ -142,12 +142,7 @@ impl Facts {
                     .map_or(doubt, |known| doubt & (doubt & *known).restrict(doubt).implies(literal));
             }
             let mut lemmas: Vec<Term> = self.clauses.get(&atom).into_iter().flatten().rev().take(6).copied().collect();
-            if let Some((offsets, offset)) =
-                extent(atom).and_then(|(key, offset)| Some((self.extents.get(&key)?, offset)))
-            {
-                let (below, above) = (offsets.range(..offset).take(2), offsets.range(offset + 1..).rev().take(3));
-                lemmas.extend(itertools::iproduct!(below, above).map(|(low, high)| (*low.1 & *high.1).implies(atom)));
-            }
+            lemmas.extend(self.convexity(atom));
             for lemma in lemmas {
                 let narrowed = doubt & lemma;
                 if narrowed != doubt {
@@ -158,9 +153,17 @@ impl Facts {
         }
         doubt.is_zero()
     }
-}
 
-impl Facts {
+    /// An address between two that are within an object is within it too.
+    fn convexity(&self, atom: Term) -> Vec<Term> {
+        let Some((offsets, offset)) = extent(atom).and_then(|(key, offset)| Some((self.extents.get(&key)?, offset)))
+        else {
+            return Vec::new();
+        };
+        let (below, above) = (offsets.range(..offset).take(2), offsets.range(offset + 1..).rev().take(3));
+        itertools::iproduct!(below, above).map(|(low, high)| (*low.1 & *high.1).implies(atom)).collect()
+    }
+
     /// What is left to prove of `formula` once it is put in the words of each path that its choices tell apart. One side
     /// often computes after a join what the other computes before it.
     fn residue(&self, guard: Term, formula: Term, splits: &mut u32, limit: usize) -> Term {
@@ -246,6 +249,7 @@ impl<'a> Prover<'a> {
 
     fn question(&mut self, facts: &Facts, guard: Term, formula: Term, depth: Depth) -> Vec<Term> {
         let mut assertions = vec![guard, !formula];
+        assertions.extend(formula.atoms().into_iter().flat_map(|atom| facts.convexity(atom)));
         let mut wanted = (*self.unknowns(formula)).clone();
         let mut related = wanted.clone();
         related.extend(self.unknowns(guard).iter());

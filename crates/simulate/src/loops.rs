@@ -3,11 +3,12 @@
 //! A loop is cut just before its most telling event, where a compiler's rotating it makes no difference. What is left of
 //! it without that block may hold further loops (Bourdoncle's weak topological order).
 
+use crate::unordered::is_unordered;
 use crate::{Side, Theory};
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
-use vouch_function::ir::{Block, BlockId, Exit, Function, Op, Ordering, Reg};
+use vouch_function::ir::{Access, Block, BlockId, Exit, Function, Op, Operand, Ordering, Pure, Reg};
 
 /// The most events of a loop that are tried as its cut.
 const MOST_CANDIDATES: usize = 32;
@@ -58,8 +59,8 @@ pub struct Plan {
     pub sweeps: bool,
     /// Whether a load of the target that is only stored again counts as a copy of bytes.
     pub copies_bytes: bool,
-    /// Whether z3 is asked what seldom matters: if a loop that seems out of step is on a path that cannot be taken, and if
-    /// a counter only rises or only falls.
+    /// Whether to ask what seldom matters: if a loop that seems out of step is on a path that cannot be taken, if a
+    /// counter only rises or only falls, and if it moves in step with another.
     pub is_thorough: bool,
 }
 
@@ -97,6 +98,10 @@ pub struct Code {
     pub events: FxHashSet<BlockId>,
     /// How many of its instructions may be events.
     pub most_events: usize,
+    /// The number of lanes of each vector that is loaded as a whole.
+    pub lanes: FxHashMap<Reg, u8>,
+    /// For the loads that a proof adds.
+    pub unordered: Access,
     rank: FxHashMap<BlockId, usize>,
 }
 
@@ -111,6 +116,10 @@ impl Code {
             let block = function.block(id);
             let mut cuts: Vec<usize> =
                 (1..block.instructions.len()).filter(|at| is_event(&block.instructions[*at].op)).collect();
+            // A vector's lanes stay in the block that stores them.
+            let joins = |at: usize| matches!(block.instructions[at].op, Op::Compute { pure: Pure::JoinLanes, .. });
+            cuts.iter_mut().for_each(|at| *at -= usize::from(joins(*at - 1)));
+            cuts.retain(|at| *at > 0);
             cuts.extend(
                 (matches!(block.exit, Exit::Call(_)) && !block.instructions.is_empty())
                     .then_some(block.instructions.len()),
@@ -137,7 +146,30 @@ impl Code {
             .for_each(|reg| is_varying[reg.0] |= !assignments[reg.0].is_empty());
         let (live, rank) = (function.live_registers(|reg| is_varying[reg.0]), order.into_iter().zip(0..).collect());
         let most_events = function.instructions().filter(|it| is_event(&it.op)).count() + function.calls().count();
-        Code { most_events, function, is_varying, live, assignments, edges, events: FxHashSet::default(), rank }
+        let mut lanes = FxHashMap::default();
+        for instruction in function.instructions() {
+            if let Op::Compute { dst, pure: Pure::Lane(_), operands } = &instruction.op
+                && let [Operand::Reg(whole)] = operands[..]
+            {
+                lanes.insert(
+                    whole,
+                    function.width(function.registers[whole.0]) / function.width(function.registers[dst.0]),
+                );
+            }
+        }
+        let unordered = Access { ordering: Ordering::Unordered, ..Access::plain(Operand::Null, 1) };
+        Code {
+            most_events,
+            lanes,
+            unordered,
+            function,
+            is_varying,
+            live,
+            assignments,
+            edges,
+            events: FxHashSet::default(),
+            rank,
+        }
     }
 
     pub fn schedule(&self, side: Side, plan: &Plan) -> Vec<Component> {
@@ -189,7 +221,12 @@ impl Code {
             }
             true
         };
-        let events = || blocks.iter().copied().filter(|block| self.events.contains(block));
+        // The other side may have moved an `unordered` access out of its loop.
+        let may_move = |block: &BlockId| {
+            let mut ops = self.function.block(*block).instructions.iter().flat_map(|it| it.op.accesses());
+            ops.any(|(access, ..)| is_unordered(access))
+        };
+        let events = || blocks.iter().copied().filter(|block| self.events.contains(block) && !may_move(block));
         let nests = if cutting == Cutting::OwnEvent { components(&blocks[1..], &self.edges) } else { Vec::new() };
         let inner: FxHashSet<BlockId> = nests.into_iter().filter(|it| is_cycle(it, &self.edges)).flatten().collect();
         let candidates = events()
@@ -231,7 +268,7 @@ fn commonness(block: &Block) -> u8 {
     match (block.instructions.first().map(|first| &first.op), &block.exit) {
         (Some(Op::Update { .. } | Op::CompareExchange(_)), _) => 0,
         (Some(Op::Store { .. }), _) => 1,
-        (Some(Op::Load { access, .. }), _) if access.ordering != Ordering::Unordered => 2,
+        (Some(Op::Load { .. }), _) => 2,
         (None, Exit::Call(call)) if call.name().is_some() && !call.promises.only_reads() => 3,
         _ => 4,
     }

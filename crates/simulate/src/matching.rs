@@ -3,17 +3,16 @@
 //! Which event that is may depend on the path. Besides matching one for one, the published rules let an ordering be
 //! strengthened, a fence or an unused load be added, and a fence absorb the one right after it.
 
-use crate::call::answer;
 use crate::event::{Action, Atomic, Event};
 use crate::logic::Depth;
-use crate::memory::Range;
 use crate::objects::Kind;
 use crate::remedy::remedies;
 use crate::run::{Progress, Run, Stop};
 use crate::state::{State, settled};
+use crate::unordered::is_unordered;
 use crate::{Side, Theory};
 use itertools::Itertools;
-use vouch_function::ir::{Access, Call, Callee, Name, Ordering};
+use vouch_function::ir::{Access, Call, Callee, Name, Ordering, Pure};
 use vouch_function::meaning::compute;
 use vouch_function::promises::{Heap, Traits};
 use vouch_function::value::{Reading, Value};
@@ -30,6 +29,12 @@ fn is_as_strong(ours: &Access, theirs: &Access) -> bool {
         && is_as_wide(&ours.scope, &theirs.scope)
 }
 
+/// Whether the target calls C's `calloc` where the source calls its `malloc`.
+fn clears_too(ours: &Call, theirs: &Call) -> bool {
+    let is = |call: &Call, name: &str| call.name().is_some_and(|it| **it == *name) && call.promises.heap.is_some();
+    is(ours, "calloc") && is(theirs, "malloc")
+}
+
 impl<'r> Run<'r, '_> {
     pub fn meet(&mut self, state: &mut State, action: &Action<'r>) -> Progress<Vec<Value>> {
         let (mut states, mut answers) = (Vec::new(), Vec::<Value>::new());
@@ -39,7 +44,7 @@ impl<'r> Run<'r, '_> {
             let mut taken = State { guard, ..state.clone() };
             let own = match event {
                 Some(event) => self.take(&mut taken, action, &event)?,
-                None => self.introduce(action),
+                None => self.introduce(&mut taken, action)?,
             };
             let when = guard.restrict(whole);
             answers = if answers.is_empty() {
@@ -58,12 +63,13 @@ impl<'r> Run<'r, '_> {
 
     /// The source's events that `action` is, each with the paths on which it is. `None` where the target adds it.
     pub fn matches(&mut self, mut remaining: Term, action: &Action<'r>) -> Progress<Vec<(Term, Option<Event<'r>>)>> {
-        let (mut matches, mut added) = (Vec::new(), Term::FALSE);
+        let (mut matches, mut added) = (Vec::new(), self.store_late(remaining, action, false));
+        remaining = remaining & !added;
         while self.events.get(self.first_pending).is_some_and(|event| event.pending.is_zero()) {
             self.first_pending += 1;
         }
         for place in self.first_pending..self.events.len() {
-            let guard = remaining & self.events[place].pending;
+            let mut guard = remaining & self.events[place].pending;
             if guard.is_zero() {
                 continue;
             }
@@ -81,6 +87,14 @@ impl<'r> Run<'r, '_> {
                 self.drop_event(guard, &event);
                 continue;
             }
+            if !fits {
+                self.note_early(action, &event);
+                let late = self.store_late(guard, action, true);
+                (added, remaining, guard) = (added | late, remaining & !late, guard & !late);
+                if guard.is_zero() {
+                    continue;
+                }
+            }
             let is_impossible =
                 !(is_sure && is_plain) && (fits || may_add) && self.holds(guard, Term::FALSE, Depth::Shallow);
             match () {
@@ -90,6 +104,7 @@ impl<'r> Run<'r, '_> {
                         (Side::Source, event.site.block, action.is_cut()),
                         (Side::Target, self.block, action.is_cut()),
                     ]);
+                    self.note_passed(guard, &event, true);
                     matches.push((guard, Some(event.clone())));
                 }
                 () if may_add => added = added | guard,
@@ -114,7 +129,7 @@ impl<'r> Run<'r, '_> {
             && !self.locals_of(pointer).is_empty()
         {
             let known = self.learnt.published.len();
-            self.learnt.published.extend(self.trail.private_atomics.iter().map(|id| (Side::Target, *id)));
+            self.learnt.published.extend(&self.trail.private_atomics);
             if self.learnt.published.len() > known {
                 return Err(Stop::Retry);
             }
@@ -147,7 +162,7 @@ impl<'r> Run<'r, '_> {
                 // A store that goes is still in the source's memory, which must be overwritten before it is seen.
                 Action::Access { atomic, access, .. } => {
                     let is_optional = matches!(atomic, Atomic::Load) || self.theory == Theory::Language;
-                    is_optional && access.ordering == Ordering::Unordered && !access.is_volatile
+                    is_optional && is_unordered(access)
                 }
                 Action::Call { call, arguments, .. } => match call.promises.heap {
                     _ if call.promises.may_synchronise() || !call.promises.traits.contains(Traits::WILLRETURN) => false,
@@ -165,14 +180,7 @@ impl<'r> Run<'r, '_> {
     }
 
     fn drop_event(&mut self, guard: Term, event: &Event<'r>) {
-        // An `unordered` load may always read what this thread last saw or wrote.
-        if let Action::Access { atomic: Atomic::Load, pointer, bytes, .. } = event.action {
-            let range = Range::new(pointer.object, pointer.bits, bytes.into());
-            let (held, read) = (self.prover.memory.read(event.world.shared, range), answer(event.moment, 0, 8 * bytes));
-            let has_object = held.object.sign().implies(held.object.equals(read.object));
-            let is_read = held.bits.equals(read.bits) & held.poison.equals(read.poison) & has_object;
-            self.facts.assume(guard & !held.has_undef(), is_read);
-        }
+        self.note_passed(guard, event, false);
         // The source may be taken to get a small allocation, if that is all that it asks for.
         if let Action::Call { call, arguments, .. } = &event.action
             && let Some(Heap::Allocates { .. }) = call.promises.heap
@@ -193,18 +201,26 @@ impl<'r> Run<'r, '_> {
         }
     }
 
-    fn introduce(&mut self, action: &Action<'r>) -> Vec<Value> {
-        let Action::Access { bytes, .. } = action else {
+    fn introduce(&mut self, state: &mut State, action: &Action<'r>) -> Progress<Vec<Value>> {
+        let (Action::Access { atomic, bytes, lanes, .. }, Some(range)) = (action, action.range()) else {
             self.remarks.insert("a fence is added [strengthening; Lee et al. 2023, `ord`]");
-            return Vec::new();
+            return Ok(Vec::new());
         };
+        if let Atomic::Store(values) = atomic {
+            self.let_out(state, action, action)?;
+            state.world.shared = self.prover.memory.write_lanes(state.world.shared, range, values);
+            return Ok(values.clone());
+        }
         self.remarks.insert("an atomic load is added [unused load introduction; Lee et al. 2023, `intro_load`]");
-        let object = crate::objects::outside(self.unknown(vouch_function::value::OBJECT - 1));
-        vec![Value { poison: self.unknown(1), ..Value::pointer(self.unknown(8 * bytes), object) }]
+        let unknown = |_| {
+            let object = crate::objects::outside(self.unknown(vouch_function::value::OBJECT - 1));
+            Value { poison: self.unknown(1), ..Value::pointer(self.unknown(8 * bytes / lanes), object) }
+        };
+        Ok((0..*lanes).map(unknown).collect())
     }
 
     /// When the target's action is one that the source's allows; `None` if it is of another kind.
-    fn agreement(&mut self, guard: Term, ours: &Action<'r>, theirs: &Action<'r>) -> Option<Term> {
+    pub fn agreement(&mut self, guard: Term, ours: &Action<'r>, theirs: &Action<'r>) -> Option<Term> {
         let covers = |theirs: &Value, ours: &Value| {
             (theirs.width() == ours.width()).then(|| settled(*theirs, guard).covers(settled(*ours, guard)))
         };
@@ -214,13 +230,16 @@ impl<'r> Run<'r, '_> {
         };
         match (ours, theirs) {
             (
-                Action::Access { atomic, access, pointer, bytes },
-                Action::Access { atomic: their_atomic, access: their_access, pointer: place, bytes: length },
+                Action::Access { atomic, access, pointer, bytes, .. },
+                Action::Access { atomic: their_atomic, access: their_access, pointer: place, bytes: length, .. },
             ) => {
                 let operands = match (atomic, their_atomic) {
                     _ if bytes != length || !is_as_strong(access, their_access) => None,
                     (Atomic::Load, Atomic::Load) => Some(Term::TRUE),
-                    (Atomic::Store(ours), Atomic::Store(theirs)) => covers(theirs, ours),
+                    (Atomic::Store(ours), Atomic::Store(theirs)) => all(theirs, ours).or_else(|| {
+                        let whole = |lanes, reading| compute(&Pure::JoinLanes, lanes, 8 * bytes, reading).value;
+                        covers(&whole(theirs, Reading::Least), &whole(ours, Reading::Most))
+                    }),
                     (Atomic::Update(pure, ours), Atomic::Update(their_pure, theirs)) if pure == their_pure => {
                         covers(theirs, ours)
                     }
@@ -243,8 +262,19 @@ impl<'r> Run<'r, '_> {
                 };
                 Some(operands? & covers(place, pointer)?)
             }
+            (
+                Action::Volatile { access, writes, lanes },
+                Action::Volatile { access: their_access, writes: they_write, lanes: theirs },
+            ) if writes == they_write && is_as_strong(access, their_access) => all(theirs, lanes),
             (Action::Fence(ours, scope), Action::Fence(theirs, their_scope)) => {
                 (ours.implies(*theirs) && is_as_wide(scope, their_scope)).then_some(Term::TRUE)
+            }
+            (Action::Call { call, arguments, .. }, Action::Call { call: theirs, arguments: size, .. })
+                if clears_too(call, theirs) =>
+            {
+                let ([count, each], [size]) = (&arguments.concat()[..], &size.concat()[..]) else { return None };
+                let is_one = count.is_defined() & count.bits.equals(count.bits.like(1));
+                Some(is_one & covers(size, each)?)
             }
             (
                 Action::Call { call, callee, arguments },
@@ -327,9 +357,17 @@ impl<'r> Run<'r, '_> {
             self.promise(state, state.guard, Err(event.moment), !call.promises.only_reads(), &call.aliasing);
         }
         self.hold_memory(state, event, &loans);
-        let answers = self.perform(state, event, &loans);
-        if let Action::Fence(..) = action {
-            self.absorb_fences(state, action, event.moment as usize);
+        let mut answers = self.perform(state, event, &loans);
+        match (action, &event.action) {
+            (Action::Fence(..), _) => self.absorb_fences(state, action, event.moment as usize),
+            (Action::Call { call, .. }, Action::Call { call: theirs, .. }) if clears_too(call, theirs) => {
+                answers.last().into_iter().for_each(|pointer| self.clear(state, *pointer));
+            }
+            (Action::Access { bytes, lanes, .. }, Action::Access { lanes: theirs, .. }) if lanes != theirs => {
+                let (whole, width) = (Value::join(&answers), 8 * bytes / lanes);
+                answers = (0..*lanes).map(|lane| whole.slice(lane * width, width)).collect();
+            }
+            _ => {}
         }
         Ok(answers)
     }
@@ -382,7 +420,10 @@ impl<'r> Run<'r, '_> {
         let new = traits
             .or_else(|| (mine.effects.meet(known.effects) != known.effects).then(|| "memory".into()))
             .or_else(|| mine.other.symmetric_difference(&known.other).next().map(ToString::to_string))
-            .or_else(|| (mine.heap.is_some() && mine.heap != known.heap).then(|| "allockind".into()))
+            .or_else(|| {
+                (mine.heap.is_some() && mine.heap != known.heap && !clears_too(ours, theirs))
+                    .then(|| "allockind".into())
+            })
             .or_else(|| passings().find_map(|(ours, theirs)| ours.exceeds(theirs)))
             .or_else(|| {
                 passings()

@@ -96,6 +96,12 @@ impl Range {
         Range::new(self.object, self.address + self.address.like(offset.into()), bytes)
     }
 
+    /// So many equal parts of it.
+    pub fn lanes(self, count: u8) -> impl Iterator<Item = Range> {
+        let bytes = self.length().unwrap_or(0) / u64::from(count);
+        (0..count.into()).map(move |lane| self.part(lane * bytes, bytes))
+    }
+
     pub fn age(self) -> Moment {
         self.object.age().max(self.address.age()).max(self.bytes.age())
     }
@@ -232,6 +238,14 @@ impl Memory {
         };
         self.reads.insert((start, range), value);
         value
+    }
+
+    /// Writes the lanes of a vector, or one scalar.
+    pub fn write_lanes(&mut self, before: Log, range: Range, lanes: &[Value]) -> Log {
+        range
+            .lanes(lanes.len() as u8)
+            .zip(lanes)
+            .fold(before, |log, (part, lane)| self.write(log, part, Data::Value(*lane)))
     }
 
     /// As [`Memory::read`], where a byte that may not be read is poison.

@@ -46,25 +46,26 @@ impl<'r> Run<'r, '_> {
             state.world.shared = theirs.shared;
         } else {
             let after = self.prover.memory.rights.after(Change::Lose(theirs.rights, event.moment));
-            let agrees =
-                self.agreement_of(guard, state.world.shared, theirs.shared, &mut |run, byte| match &event.action {
-                    Action::Call { call, arguments, .. } => {
-                        let used = arguments
-                            .iter()
-                            .zip(&call.arguments)
-                            .filter(|(_, it)| !(it.1.usage & call.promises.effects.arguments).is_empty());
-                        Term::any(used.flat_map(|it| it.0).map(|value| value.object.equals(byte.object)))
-                    }
-                    action => {
-                        let is_lost = Term::from(action.releases(run.theory))
-                            & !run.prover.memory.rights.permits(after, Right::Write, byte);
-                        let Action::Access { atomic, pointer, bytes, .. } = action else { return is_lost };
-                        let is_accessed = Range::new(pointer.object, pointer.bits, (*bytes).into()).holds(byte);
-                        // Whoever reads what a store overwrites, and not the store, races with the write of it.
-                        let overwrites = matches!(atomic, Atomic::Store(_)) && run.theory == Theory::Language;
-                        if overwrites { is_lost & !is_accessed } else { is_lost | is_accessed }
-                    }
-                });
+            let agrees = self.agreement_of(guard, state.world.shared, theirs.shared, &mut |run, byte| match &event
+                .action
+            {
+                Action::Call { call, arguments, .. } => {
+                    let used = arguments
+                        .iter()
+                        .zip(&call.arguments)
+                        .filter(|(_, it)| !(it.1.usage & call.promises.effects.arguments).is_empty());
+                    Term::any(used.flat_map(|it| it.0).map(|value| value.object.equals(byte.object)))
+                }
+                action => {
+                    let is_lost = Term::from(action.releases(run.theory))
+                        & !run.prover.memory.rights.permits(after, Right::Write, byte);
+                    let (Action::Access { atomic, .. }, Some(range)) = (action, action.range()) else { return is_lost };
+                    let is_accessed = range.holds(byte);
+                    // Whoever reads what a store overwrites, and not the store, races with the write of it.
+                    let overwrites = matches!(atomic, Atomic::Store(_)) && run.theory == Theory::Language;
+                    if overwrites { is_lost & !is_accessed } else { is_lost | is_accessed }
+                }
+            });
             self.require(guard, agrees, DIFFERS);
         }
         self.hold_locals(state, event, loans);

@@ -36,16 +36,16 @@ fn cut_at(site: &Site) -> Vec<(LoopId, Treatment)> {
 fn of_own_loop(action: &Action<'_>) -> Vec<(LoopId, Treatment)> {
     let (Action::Enter(shape) | Action::ComeRound(shape, _)) = action else { return Vec::new() };
     let Shape { id, treatment: now, other_cut, has_event, .. } = *shape;
-    let mut treatments = Vec::new();
-    if let Action::Enter(_) = action {
+    let (mut treatments, is_entry) = (Vec::new(), matches!(action, Action::Enter(_)));
+    if is_entry {
         treatments.extend((now.peeled < MOST_EXTRA_ROUNDS).then_some(Treatment { peeled: now.peeled + 1, ..now }));
-        let may_go = id.0 == Side::Source && !has_event;
-        treatments.extend(may_go.then_some(Treatment { pairing: Pairing::Deleted, ..Treatment::default() }));
     } else {
         treatments
             .extend((now.unrolled < MOST_EXTRA_ROUNDS).then_some(Treatment { unrolled: now.unrolled + 1, ..now }));
     }
     treatments.push(Treatment { pairing: Pairing::Finite, ..Treatment::default() });
+    let may_go = is_entry && id.0 == Side::Source && !has_event;
+    treatments.extend(may_go.then_some(Treatment { pairing: Pairing::Deleted, ..Treatment::default() }));
     treatments.extend(other_cut.map(|cut| Treatment { cut: Some(cut), ..Treatment::default() }));
     treatments.into_iter().map(|treatment| (id, treatment)).collect()
 }

@@ -12,6 +12,7 @@ use crate::memory::Moment;
 use crate::objects::{Id, Kind};
 use crate::state::State;
 use crate::sweep::Computed;
+use crate::unordered::{Moves, Strays};
 use crate::{Obstacle, Place, Side, Theory};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,11 +27,12 @@ use vouch_term::{Model, Symbol, Term, Width};
 pub struct Learnt {
     /// For each stack object of the target that is seen from outside, the source's that stands for it.
     pub pairs: BTreeMap<Reg, Reg>,
-    /// The stack objects that escape after an atomic access, which is therefore an event.
-    pub published: FxHashSet<(Side, Id)>,
+    /// The local objects that escape after an atomic access, which is therefore an event.
+    pub published: FxHashSet<Id>,
     pub loops: BTreeMap<Instance, Guesses>,
     pub bounds: Bounds,
     pub freezes: Freezes,
+    pub moves: Moves,
 }
 
 /// Why a run ended early.
@@ -73,6 +75,8 @@ pub struct Trail {
     pub exposed: Vec<(Id, Term)>,
     /// Where each of the oracle's choices has been used up.
     pub chosen: FxHashMap<Term, Term>,
+    /// The lanes of the vectors that this block accesses as a whole, each of which is poison by itself.
+    pub lanes: FxHashMap<Reg, Vec<Value>>,
     /// The bits that were frozen.
     pub frozen: Vec<Term>,
     /// How each value that was loaded could be copied instead.
@@ -93,6 +97,7 @@ pub struct Run<'r, 'a> {
     pub line: u32,
     pub facts: Facts,
     pub computed: Computed,
+    pub strays: Strays<'r>,
     pub events: Vec<Event<'r>>,
     /// The events before this one have all been matched.
     pub first_pending: usize,
@@ -107,8 +112,12 @@ pub struct Run<'r, 'a> {
     pub mentions: FxHashMap<Term, Vec<Id>>,
     /// Whether a guess was found wrong, so that nothing is to be concluded from this run.
     pub is_spoilt: bool,
-    /// Whether a counter was seen to keep to a bound that this run did not yet assume.
-    pub has_new_bound: bool,
+    /// Whether the source has a new counter, or one keeps to a bound that this run did not yet assume.
+    pub knows_more: bool,
+    /// Whether a slot was taken to follow another and does not, so that what went wrong afterwards need not again.
+    pub has_misled: bool,
+    /// The source's loops that the target has come round too.
+    pub followed: BTreeSet<Instance>,
     /// What the proof uses or assumes beyond the theorem, a sentence each.
     pub remarks: BTreeSet<&'static str>,
     /// The blocks whose events, or with `true` whose cuts, have been matched.
@@ -133,7 +142,7 @@ impl<'r, 'a> Run<'r, 'a> {
         let (trail, facts, events, cuts, source, branches, arguments, results, mentions, remarks, obligations) =
             Default::default();
         let (side, block, line, first_pending, unknowns) = (Side::Source, BlockId(0), 0, 0, 0);
-        let (matched, is_spoilt, has_new_bound, elided, computed) = Default::default();
+        let (matched, is_spoilt, knows_more, elided, computed, strays, followed, has_misled) = Default::default();
         Run {
             prover,
             learnt,
@@ -148,6 +157,7 @@ impl<'r, 'a> Run<'r, 'a> {
             line,
             facts,
             computed,
+            strays,
             events,
             first_pending,
             cuts,
@@ -157,7 +167,9 @@ impl<'r, 'a> Run<'r, 'a> {
             results,
             mentions,
             is_spoilt,
-            has_new_bound,
+            knows_more,
+            has_misled,
+            followed,
             remarks,
             matched,
             elided,

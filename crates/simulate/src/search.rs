@@ -146,6 +146,11 @@ impl Search<'_, '_> {
             let mut run =
                 Run::new(self.prover, &mut learnt, self.globals, [&codes[0], &codes[1]], self.theory, self.steps, plan);
             let mut outcome = run.execute(Side::Source, &schedules[Side::Source]);
+            if run.knows_more {
+                // The target's guesses are to be weakened under the bound, and the source's in step with them.
+                learnt.loops.iter_mut().for_each(|(instance, guesses)| guesses.rewind(guessed.get(instance)));
+                continue;
+            }
             // Even a spoilt run goes on, so that the two sides' guesses are weakened in step.
             if outcome.is_ok() {
                 outcome = run.execute(Side::Target, &schedules[Side::Target]);
@@ -153,6 +158,9 @@ impl Search<'_, '_> {
             if outcome.is_ok() && !run.is_spoilt {
                 run.require_scopes();
                 outcome = run.discharge();
+            }
+            if run.has_misled && matches!(&outcome, Err(Stop::Stuck(obstacle, _)) if obstacle.bound.is_none()) {
+                outcome = Ok(());
             }
             match outcome {
                 Ok(()) if !run.is_spoilt => {
@@ -163,7 +171,11 @@ impl Search<'_, '_> {
                 }
                 // A run that is cut short has weakened the source's guesses and not the target's, so that is undone.
                 Err(Stop::Retry) => learnt.loops.clear(),
-                Err(Stop::Stuck(..)) if run.has_new_bound => learnt.loops = guessed,
+                Err(Stop::Stuck(ref obstacle, _))
+                    if obstacle.bound.is_none() && run.learnt.moves.learn(std::mem::take(&mut run.strays)) =>
+                {
+                    (learnt.loops, learnt.bounds) = Default::default()
+                }
                 // The guesses hold of the first rounds, so what goes wrong under them is wrong under weaker ones too.
                 Err(Stop::Stuck(obstacle, changes)) => {
                     let settled = plan
@@ -173,7 +185,14 @@ impl Search<'_, '_> {
                         .count();
                     return Err(Failure { obstacle, changes, progress: 1 + run.matched.len() + settled });
                 }
-                Ok(()) => {}
+                // A loop that only the source could come round waits for the target, as long as others make progress.
+                Ok(()) => {
+                    let Run { followed, learnt, .. } = run;
+                    if followed.iter().any(|instance| learnt.loops.get(instance) != guessed.get(instance)) {
+                        let ahead = learnt.loops.iter_mut().filter(|(instance, _)| !followed.contains(*instance));
+                        ahead.for_each(|(instance, guesses)| guesses.rewind(guessed.get(instance)));
+                    }
+                }
             }
         }
         Err(Failure {
