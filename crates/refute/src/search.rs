@@ -127,22 +127,26 @@ impl Search<'_, '_> {
     fn run(&mut self, scout: &mut Scout<'_, '_>) -> Found {
         let budget = self.explorer.meter.left();
         // The scout has a start, so that a fault is shown with one thread if it can be.
-        let (mut waiting, mut turn, mut spent) = (Vec::new(), 0, 0);
+        let (mut waiting, mut turn, mut spent) = (Vec::<(bool, Sketch)>::new(), 0, 0);
         while (scout.idle as u64) < 8 + budget / IDLE_SHARE || !waiting.is_empty() {
             if let Some(sighting) = scout.advance()? {
                 if let Some(context) = self.try_alone(&sighting)? {
                     return Ok(Some(context));
                 }
-                waiting.extend(self.sketch(&sighting));
+                // A path that comes to an end shows the most, and is the cheapest to explore.
+                let spins = sighting.runs[Side::Source].spins();
+                waiting.extend(self.sketch(&sighting).map(|sketch| (spins, sketch)));
+                waiting.sort_by_key(|(spins, _)| *spins);
             }
             turn += 1;
             // Contexts get most of the work, but never so much that the scout cannot go on.
             let scouted = budget - self.explorer.meter.left() - spent;
-            if turn > 8
-                && !waiting.is_empty()
-                && (spent <= 3 * scouted + budget / 4 || scout.idle as u64 >= budget / IDLE_SHARE)
-            {
-                let (sketch, left) = (waiting.remove(0), self.explorer.meter.left());
+            let is_due = |(spins, _): &(bool, Sketch)| {
+                let start = if *spins { 0 } else { budget / 4 };
+                spent <= 3 * scouted + start || scout.idle as u64 >= budget / IDLE_SHARE
+            };
+            if turn > 8 && waiting.first().is_some_and(is_due) {
+                let (sketch, left) = (waiting.remove(0).1, self.explorer.meter.left());
                 for setting in family::directed(self.explorer.subject, &sketch) {
                     if let Some(context) = self.attempt(setting)? {
                         return Ok(Some(context));

@@ -287,3 +287,45 @@ done:
   store atomic i32 0, ptr @lock monotonic, align 4
   ret i32 %v
 }
+
+; stale: thread 1
+define i32 @src_stale() {
+  store i32 3, ptr @x
+  store atomic i32 1, ptr @y release, align 4
+  br label %spin
+spin:
+  %o = load atomic i32, ptr @y acquire, align 4
+  %c = icmp eq i32 %o, 2
+  br i1 %c, label %done, label %spin
+done:
+  %v = load i32, ptr @x
+  ret i32 %v
+}
+define i32 @tgt_stale() {
+  store i32 3, ptr @x
+  store atomic i32 1, ptr @y release, align 4
+  br label %spin
+spin:
+  %o = load atomic i32, ptr @y acquire, align 4
+  %c = icmp eq i32 %o, 2
+  br i1 %c, label %done, label %spin
+done:
+  ret i32 3
+}
+
+; uninitialised: thread 1
+define ptr @src_uninitialised() {
+  %p = call ptr @malloc(i64 4)
+  store i32 0, ptr %p
+  fence release
+  call void @tick()
+  store atomic i32 3, ptr %p monotonic, align 4
+  ret ptr %p
+}
+define ptr @tgt_uninitialised() {
+  %p = call ptr @malloc(i64 4)
+  fence release
+  call void @tick()
+  store atomic i32 3, ptr %p monotonic, align 4
+  ret ptr %p
+}

@@ -30,6 +30,8 @@ enum Payload<'e> {
     /// The context does this to what the function accesses.
     Read(&'e Event),
     Write(&'e Event),
+    /// It writes another value than the function read.
+    Change(&'e Event),
     Free(&'e Event),
 }
 
@@ -110,7 +112,8 @@ fn patterns<'a>(subject: &'a Subject<'_>, sketch: &'a Sketch) -> Vec<Pattern<'a>
         events.iter().flat_map(of).collect()
     };
     let frees = changed.iter().unique_by(|it| it.spot.map(|spot| spot.route)).map(|it| Payload::Free(it));
-    let theirs = uses(&data).into_iter().chain(frees).collect_vec();
+    let stale = data.iter().filter(|it| it.is_changed && !it.writes).map(|it| Payload::Change(it));
+    let theirs = uses(&data).into_iter().chain(frees).chain(stale).collect_vec();
     let outs = writes.iter().chain(&calls).copied().map(Some).chain([None]).collect_vec();
     let ins = reads.iter().chain(&calls).copied().map(Some).chain([None]).collect_vec();
 
@@ -246,7 +249,11 @@ impl Draft<'_, '_> {
             {
                 self.store(slot, spot, other_than(event.old, spot.width), Order::Relaxed)
             }
-            Payload::Read(event) => self.load(slot, event.spot?, order, Then::Print),
+            Payload::Read(event) => self.load(slot, event.spot?, self.suiting(event, slot, order), Then::Print),
+            Payload::Change(event) => {
+                let (spot, order) = (event.spot?, self.suiting(event, slot, order));
+                self.store(slot, spot, other_than(event.old, spot.width), order)
+            }
             Payload::Write(event) => {
                 let spot = event.spot?;
                 self.store(slot, spot, event.old.unwrap_or(other_than(event.new, spot.width)), order)?;
@@ -258,6 +265,12 @@ impl Draft<'_, '_> {
                 Some(())
             }
         }
+    }
+
+    /// `order`, unless another thread's plain access would race with an atomic one that the function makes to the same place.
+    fn suiting(&self, event: &Event, slot: Slot, order: Order) -> Order {
+        let is_atomic = self.sketch.source().any(|it| it.spot == event.spot && it.ordering.is_atomic());
+        if order == Order::Plain && is_atomic && matches!(slot, Slot::Other(_)) { Order::Relaxed } else { order }
     }
 
     /// The other thread acquires from the function, and then uses the payload.

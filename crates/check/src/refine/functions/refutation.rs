@@ -4,14 +4,13 @@ use crate::refine::{Judgement, Witness};
 use vouch_base::{Bound, Bounds, Limits, Models, Options};
 use vouch_front::Source;
 use vouch_function::fragment;
-use vouch_function::ir::{Function, Name};
+use vouch_function::ir::Name;
 use vouch_function::module::Module;
 use vouch_function::value::Hint;
 use vouch_ir::Pair;
 use vouch_refute::{Answer, File, Format, Question, Reach, Rejection};
 
-/// A glance and a quick search each have one part in so many of the budget.
-const GLANCE_SHARE: u32 = 32;
+/// A quick search has one part in so many of the budget.
 const QUICK_SHARE: u32 = 8;
 
 pub(super) struct Case<'a> {
@@ -22,9 +21,14 @@ pub(super) struct Case<'a> {
     pub options: &'a Options,
 }
 
+impl Case<'_> {
+    /// Whether the user has named a model. If not, a function means what the LangRef says.
+    pub fn has_model(&self) -> bool {
+        self.options.model.or(self.options.source_model).is_some()
+    }
+}
+
 pub(super) enum Stage {
-    /// Before any proof. It is taken only where a proof may be slow, which is where there are loops.
-    Glance,
     Quick,
     Full,
 }
@@ -38,12 +42,10 @@ pub(super) enum Found {
 pub(super) fn search(case: &Case<'_>, hint: Option<&Hint>, stage: Stage) -> Found {
     let Case { files, modules, names, models, options } = *case;
     let limits = &match stage {
-        Stage::Glance if !has_changed_loop(case) => return Found::Nothing(Bounds::default()),
-        Stage::Glance => options.limits.half().with(|it| it.effort = it.effort.divided(GLANCE_SHARE)),
         Stage::Quick => options.limits.half().with(|it| it.effort = it.effort.divided(QUICK_SHARE)),
         Stage::Full => options.limits.clone(),
     };
-    let reach = if options.model.or(options.source_model).is_some() { Reach::OneThread } else { Reach::All };
+    let reach = if case.has_model() { Reach::OneThread } else { Reach::All };
     let format = if files[0].format() == vouch_front::Format::Clif { Format::Clif } else { Format::Llvm };
     let file = |side: usize| File {
         name: files[side].name().into(),
@@ -51,12 +53,6 @@ pub(super) fn search(case: &Case<'_>, hint: Option<&Hint>, stage: Stage) -> Foun
         text: files[side].text().into(),
     };
     refute(Question { modules, names, hint, reach, limits }, models, format, || [0, 1].map(file))
-}
-
-fn has_changed_loop(Case { modules, names, .. }: &Case<'_>) -> bool {
-    let [source, target] = [0, 1].map(|side| modules[side].functions.get(names[side]));
-    let loops = |name: &Name| modules[0].functions.get(name).is_some_and(Function::has_loop);
-    source != target && modules[0].reachable(names[0]).iter().any(loops)
 }
 
 /// A context in which the target fragment spins for ever and its source does not.

@@ -21,22 +21,20 @@ pub(super) struct Trial<'a> {
 impl Trial<'_> {
     pub fn judge(&self) -> Result<Judgement, Error> {
         let (case, limits) = (&self.case, &self.case.options.limits);
-        // Under a named model, a refutation by fragments is the one that has a counterexample in that model.
-        let is_default = case.options.model.is_none() && case.options.source_model.is_none();
         let is_pursued = self.pursuit != Pursuit::None;
-        let searches_early = is_default && is_pursued;
-        if searches_early && let Found::Refuted(judgement) = refutation::search(case, None, Stage::Glance) {
-            return self.with_counterexample(judgement);
-        }
         let first = limits.effort.min(Effort::default().divided(FIRST_SHARE));
         let mut outcome = self.prove(&limits.half().with(|it| it.effort = first));
-        if let Outcome::Open(Obstacle { hint, bound, .. }) = &outcome {
-            if searches_early && let Found::Refuted(judgement) = refutation::search(case, hint.as_deref(), Stage::Quick)
+        if let Outcome::Open(Obstacle { hint, bound: Some(Bound::Budget { .. } | Bound::Time), .. }) = &outcome
+            && first < limits.effort
+        {
+            // Under a named model, a refutation by fragments is the one that has a counterexample in that model.
+            if is_pursued
+                && !case.has_model()
+                && let Found::Refuted(judgement) = refutation::search(case, hint.as_deref(), Stage::Quick)
             {
                 return self.with_counterexample(judgement);
-            } else if first < limits.effort && matches!(bound, Some(Bound::Budget { .. } | Bound::Time)) {
-                outcome = self.prove(&limits.half());
             }
+            outcome = self.prove(&limits.half());
         }
         let (hint, mut bounds) = match outcome {
             Outcome::Proved(derivation) => return Ok(Judgement::proved(case.models, derivation)),
@@ -54,12 +52,12 @@ impl Trial<'_> {
         } else if let Some(derivation) = fragments::derive(case)? {
             return Ok(Judgement::proved(case.models, derivation));
         }
-        let searched = if is_default { None } else { Some(fragments::search(case, &limits.half())?) };
+        let searched = case.has_model().then(|| fragments::search(case, &limits.half())).transpose()?;
         for found in
             searched.into_iter().chain(std::iter::once_with(|| refutation::search(case, hint.as_deref(), Stage::Full)))
         {
             match found {
-                Found::Refuted(judgement) if is_default => return self.with_counterexample(judgement),
+                Found::Refuted(judgement) if !case.has_model() => return self.with_counterexample(judgement),
                 Found::Refuted(judgement) => return Ok(judgement),
                 Found::Nothing(more) => bounds.merge(&more),
             }
@@ -69,10 +67,10 @@ impl Trial<'_> {
 
     fn prove(&self, limits: &Limits) -> Outcome {
         let Case { modules, names, models, options, .. } = self.case;
-        let theory = match (options.model, options.source_model) {
-            (None, None) => Theory::Language,
-            _ if let Some(theory) = simulation::theory(models) => theory,
-            _ => return Outcome::Open(Obstacle::new("no theorem relates the two models", None)),
+        let theory = match simulation::theory(models) {
+            _ if !self.case.has_model() => Theory::Language,
+            Some(theory) => theory,
+            None => return Outcome::Open(Obstacle::new("no theorem relates the two models", None)),
         };
         vouch_simulate::prove(Question { modules, names, theory, limits, dump: options.dump_smt.as_deref() })
     }
