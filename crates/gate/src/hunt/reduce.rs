@@ -30,10 +30,16 @@ impl Hunt<'_> {
         let options = if case.is_file { &hunt.thorough } else { &hunt.brief };
         let language = self.compiler.language();
         let (mut compiler, mut text) = (self.compiler.clone(), case.text.clone());
-        let Some(mut symptom) = hunt.symptom(&compiler, &text, suspect, options) else {
-            // It showed in its batch alone, or the limits have run out.
-            let mishap =
-                Mishap::new(suspect.kind, "it did not fail again when it was run by itself".into(), String::new());
+        // A hang is left as it is, since each try would wait it out.
+        let hangs = suspect.kind == FailureKind::Hung;
+        let Some(mut symptom) = (!hangs).then(|| hunt.symptom(&compiler, &text, suspect, options)).flatten() else {
+            let mishap = match hangs {
+                true => Mishap::hung(self.patience.pass_timeout),
+                // It showed in its batch alone, or the limits have run out.
+                false => {
+                    Mishap::new(suspect.kind, "it did not fail again when it was run by itself".into(), String::new())
+                }
+            };
             return Ok(hunt.failure(
                 case,
                 &compiler,
@@ -42,21 +48,18 @@ impl Hunt<'_> {
                 Symptom { mishap, change: None, earlier: Vec::new() },
             ));
         };
-        // A hang is left as it is, since each try would wait it out.
-        if suspect.kind != FailureKind::Hung {
-            hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
-            let candidates = |text: &String| {
-                simpler(text, language).into_iter().take_while(|_| hunt.patience.limits.exhausted().is_none())
-            };
-            text = shrink(text, candidates, |candidate| {
-                let found = hunt.symptom(&compiler, candidate, suspect, options);
-                found
-                    .filter(|_| suspect.kind == FailureKind::Refuted || hunt.is_well_formed(candidate))
-                    .map(|found| symptom = found)
-                    .is_some()
-            });
-            hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
-        }
+        hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
+        let candidates = |text: &String| {
+            simpler(text, language).into_iter().take_while(|_| hunt.patience.limits.exhausted().is_none())
+        };
+        text = shrink(text, candidates, |candidate| {
+            let found = hunt.symptom(&compiler, candidate, suspect, options);
+            found
+                .filter(|_| suspect.kind == FailureKind::Refuted || hunt.is_well_formed(candidate))
+                .map(|found| symptom = found)
+                .is_some()
+        });
+        hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
         Ok(hunt.failure(case, &compiler, text, suspect, symptom))
     }
 

@@ -88,7 +88,7 @@ fn edit(body: &mut Body, dice: &mut Dice) {
 
 /// The source and the target that `seed` stands for.
 fn pair(seed: u64) -> [String; 2] {
-    let (dice, source) = (&mut Dice::new(!seed), Editable::new(&generate(seed / 4, Dialect::Llvm)));
+    let (dice, source) = (&mut Dice::new(!seed), Editable::new(&generate(seed / 4, Dialect::NewLlvm)));
     let mut target = source.clone();
     for body in target.bodies.iter_mut().filter(|body| body.name == "@f") {
         (0..=dice.below(3) / 2).for_each(|_| edit(body, dice));

@@ -1,6 +1,6 @@
 //! Putting a round of cases through the compiler, and judging what comes out.
 
-use super::{Compiler, Hunt};
+use super::{Compiler, Hunt, Patience};
 use crate::campaign::{Mishap, Outcome, reason};
 use crate::{Cause, FailureKind, Language};
 use itertools::Itertools;
@@ -12,6 +12,8 @@ use vouch_llvm::text::{Kind, Module, batch, batched_name};
 
 /// How many cases share one run of the compiler.
 const BATCH: usize = 32;
+/// The fraction of each budget for a judgement that need not succeed.
+const QUICK_SHARE: u32 = 4;
 
 pub(super) struct Case {
     /// In the whole campaign.
@@ -57,6 +59,10 @@ pub(super) fn outcome(change: &Change, judgement: Result<Judgement, Error>) -> O
     }
 }
 
+fn quick(options: &Options) -> Options {
+    options.with(|it| it.limits.effort = it.limits.effort.divided(QUICK_SHARE))
+}
+
 /// The outcome of a whole, from those of its parts.
 fn weakest(parts: Vec<Outcome>) -> Outcome {
     let weakness = |outcome: &Outcome| match outcome {
@@ -100,7 +106,7 @@ impl Hunt<'_> {
             let input = batch(&cases.iter().map(|(_, case)| Module::new(&case.text)).collect_vec());
             changes = self
                 .compiler
-                .compile(&input, &self.patience)?
+                .compile(&input, &Patience { pass_timeout: self.batch_timeout, ..self.patience.clone() })?
                 .and_then(|output| self.compiler.compare(&input, &output))
                 .ok();
         }
@@ -145,7 +151,9 @@ impl Hunt<'_> {
     fn examine(&self, case: &Case, changes: Vec<Change>, options: &Options) -> Result<Tried, Error> {
         let mut steps = None;
         if matches!(self.compiler, Compiler::Pipeline { .. }) && !changes.is_empty() {
-            let open = changes.iter().filter(|change| !Language::Llvm.is_proved(change, options)).collect_vec();
+            // The steps of a hard change are usually cheaper than the whole.
+            let quick = quick(options);
+            let open = changes.iter().filter(|change| !Language::Llvm.is_proved(change, &quick)).collect_vec();
             if open.is_empty() {
                 return Ok(Tried { outcome: Outcome::Certified, changes, suspects: Vec::new() });
             }
@@ -159,13 +167,17 @@ impl Hunt<'_> {
             });
         }
         let (outcome, suspects) =
-            self.judge_all(steps.as_ref().filter(|it| !it.is_empty()).unwrap_or(&changes), options);
+            self.judge_all(steps.as_ref().filter(|it| !it.is_empty()).unwrap_or(&changes), case.is_file, options);
         Ok(Tried { outcome, changes, suspects })
     }
 
-    fn judge_all(&self, changes: &[Change], options: &Options) -> (Outcome, Vec<Suspect>) {
-        let outcomes = changes.iter().map(|change| self.judge(change, options)).collect_vec();
-
+    fn judge_all(&self, changes: &[Change], is_file: bool, options: &Options) -> (Outcome, Vec<Suspect>) {
+        // Once the case cannot be certified, all that matters of a change is whether it is refuted, which mostly shows soon.
+        let (quick, mut outcomes) = (quick(options), Vec::new());
+        for change in changes {
+            let is_open = outcomes.iter().all(|outcome| matches!(outcome, Outcome::Certified));
+            outcomes.push(self.judge(change, if is_open || is_file { options } else { &quick }));
+        }
         let suspects = changes.iter().zip(&outcomes).filter_map(|(change, outcome)| match outcome {
             Outcome::Failed(Mishap { kind: kind @ FailureKind::Refuted, .. }) => {
                 Some(Suspect { kind: *kind, cause: self.cause(change) })

@@ -119,8 +119,11 @@ impl<'a> Builder<'a> {
 
     fn allocate(&mut self, is_heap: bool) -> Operand {
         let pointer = self.define(if is_heap { Instruction::Heap } else { Instruction::Stack });
-        if self.dice.chance(if is_heap { 40 } else { 85 }) {
-            self.effect(Instruction::Store(Type::Number, Operand::Constant(0), Site::new(pointer, Order::Plain)));
+        // A result that is made of undef allows any target, so few objects are left as they come.
+        if self.dice.chance(90) {
+            let first = Instruction::Store(Type::Number, Operand::Constant(0), Site::new(pointer, Order::Plain));
+            let is_array = self.profile.cells > 1 && self.profile.dialect != Dialect::Clif;
+            self.effect(if is_array { Instruction::Clear(pointer) } else { first });
         }
         pointer
     }
