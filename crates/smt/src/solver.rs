@@ -2,12 +2,16 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::{fs, path::Path};
+use std::{io, thread};
 use vouch_base::{Bound, Budget, Error, Limits, Meter, files};
 use z3::ast::Bool;
-use z3::{Config, Params, SatResult, Solver, StatisticsValue};
+use z3::{Params, SatResult, Solver, StatisticsValue};
 
 /// What making a solver costs, in `rlimit`, which z3 does not count.
 const SOLVER_COST: u64 = 5_000;
+
+/// Terms are walked recursively, and may be as deep as a function is long.
+const STACK_BYTES: usize = 1 << 30;
 
 /// What z3 said of a set of assertions.
 pub enum Answer {
@@ -17,10 +21,13 @@ pub enum Answer {
     Undecided(Bound),
 }
 
-/// Does `work` in a z3 context of its own. z3's heuristics follow the order in which terms were made, so otherwise the
-/// cost of a query, and its model, would depend on what the thread had done before.
-pub fn isolated<R: Send + Sync>(work: impl FnOnce() -> R + Send + Sync) -> R {
-    z3::with_z3_config(&Config::new(), work)
+/// Does `work` on a new thread, so with no terms, and with a z3 context of its own if it comes to need one. Heuristics follow
+/// the order in which terms were made, so otherwise a proof's cost, and a model, would depend on what was done before.
+pub fn isolated<R: Send>(work: impl FnOnce() -> R + Send) -> io::Result<R> {
+    thread::scope(|scope| {
+        let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)?;
+        thread.join().map_err(|_| io::Error::other("the thread of a proof panicked"))
+    })
 }
 
 /// Asks whether `assertions` can all hold, within the budget of one query. With `dump`, the query is also written to
@@ -120,6 +127,7 @@ mod tests {
                 _ => (meter.left(), Ok(())),
             }
         })
+        .unwrap()
     }
 
     #[test]

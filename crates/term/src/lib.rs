@@ -21,16 +21,5 @@ mod walk;
 
 pub use arena::{Kind, Node, Symbol, Term, Width, intern};
 pub use solver::{Answer, Model, Solver};
+pub use vouch_smt::isolated;
 pub use walk::{Rewriter, Specialiser};
-
-/// Terms are walked recursively, and may be as deep as a function is long.
-const STACK_BYTES: usize = 1 << 30;
-
-/// Does `work` on a new thread, so with no terms and with a z3 context of its own. The order of terms, and with it the
-/// work that a proof takes, then depends on nothing that was done before.
-pub fn isolated<R: Send>(work: impl FnOnce() -> R + Send) -> std::io::Result<R> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work)?;
-        thread.join().map_err(|_| std::io::Error::other("the thread of a proof panicked"))
-    })
-}

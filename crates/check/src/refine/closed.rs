@@ -8,7 +8,7 @@ use vouch_semantics::explore::Exploration;
 use vouch_semantics::model::Behaviour;
 
 /// How many of a target's states are explored before the first comparison.
-const GLANCE: usize = 5000;
+const GLANCE: usize = 2000;
 
 /// How a target's behaviours stand to its source's.
 #[derive(Clone, Debug)]

@@ -71,13 +71,13 @@ impl Judge {
         Ok(judgement)
     }
 
-    /// The global theorems go first where exploration may not end, or where the user has asked about them. The
+    /// The global theorems go first where exploration may not end and they may apply, or where the user has asked about them. The
     /// thread-local ones are slower, and are left for what exploration does not decide.
     fn check_closed(&mut self, pair: &Pair, models: Models, options: &Options) -> Result<Judgement, Error> {
         let known = self.explored.take();
         let is_asked = options.invariant.is_some() || options.dump_smt.is_some();
-        let (before, after) =
-            THEOREMS.split_at(usize::from(self.prefers_theorems || is_asked || pair.source.has_loop()));
+        let may_spare_search = pair.source.has_loop() && global::keeps_events(pair);
+        let (before, after) = THEOREMS.split_at(usize::from(self.prefers_theorems || is_asked || may_spare_search));
         let mut spent = Vec::new();
         if let Some(proved) = prove_by(before, pair, models, options, &mut spent)? {
             return Ok(proved);

@@ -45,7 +45,16 @@ pub fn derive(pair: &Pair, model: Model, options: &Options) -> Result<Attempt<Ve
         invariant::parse(options.invariant.as_deref(), &pair.source)?;
         return Ok(Attempt::NoProof(None));
     }
-    vouch_smt::isolated(|| prove(pair, model, options))
+    vouch_smt::isolated(|| prove(pair, model, options)).map_err(Error::io("a proof"))?
+}
+
+/// Whether each kind of access and fence in the target is also in the source. If not, [`derive`] can succeed only where that
+/// is dead code.
+pub fn keeps_events(pair: &Pair) -> bool {
+    let is_event = |op: &&Op| op.access().is_some() || matches!(op, Op::Fence(_));
+    let shapes: Vec<Op> = pair.source.ops().filter(is_event).map(simulation::shape).collect();
+    on_variables_of(&pair.source, &pair.target)
+        .is_some_and(|target| target.ops().filter(is_event).all(|op| shapes.contains(&simulation::shape(op))))
 }
 
 fn prove(pair: &Pair, model: Model, options: &Options) -> Result<Attempt<Vec<String>>, Error> {
@@ -92,6 +101,7 @@ pub fn check_invariant(program: &Program, model: Model, options: &Options) -> Re
         let (invariant, oracle) = (Invariant::new(program, &ranges, claim), Oracle::new(options));
         conclude(&oracle, simulate(program, &BTreeSet::new(), program, &invariant, &oracle).map(|found| found.arms))
     })
+    .map_err(Error::io("a proof"))?
 }
 
 fn conclude<T>(oracle: &Oracle<'_>, result: Result<T, Stop>) -> Result<Attempt<T>, Error> {

@@ -263,7 +263,7 @@ impl<'a> Simulation<'a> {
 }
 
 /// `op` without its operands and its result.
-fn shape(op: &Op) -> Op {
+pub(super) fn shape(op: &Op) -> Op {
     let mut shape = op.clone();
     shape.exprs_mut().into_iter().for_each(|expr| *expr = Expr::int(0));
     match &mut shape {

@@ -49,7 +49,7 @@ pub fn derive(pair: &Pair, models: Models, options: &Options) -> Result<Outcome,
 /// As [`derive`], for fragments that are a part of `whole`. Whether a read may be undef, and whether a location
 /// is accessed both atomically and not, are questions about all of that.
 pub(crate) fn derive_within(pair: &Pair, whole: &Pair, models: Models, options: &Options) -> Result<Outcome, Error> {
-    vouch_smt::isolated(|| search(pair, whole, models, options))
+    vouch_smt::isolated(|| search(pair, whole, models, options)).map_err(Error::io("a proof"))?
 }
 
 fn search(pair: &Pair, whole: &Pair, models: Models, options: &Options) -> Result<Outcome, Error> {
