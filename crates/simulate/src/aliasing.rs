@@ -1,9 +1,9 @@
 //! Promises about aliasing: types and scopes. The source's may be used, and the target's must be proved.
 
 use crate::Side;
-use crate::access::{Region, Route};
 use crate::memory::Moment;
 use crate::objects::{Id, Kind};
+use crate::route::{Region, Route};
 use crate::run::Run;
 use crate::state::{Local, State};
 use std::collections::BTreeMap;

@@ -79,7 +79,7 @@ impl<'r> Run<'r, '_> {
     /// What is `dereferenceable` stays so until the function returns.
     fn promise_argument(&mut self, state: &State, pointer: Value, passing: &vouch_function::promises::Passing) {
         if passing.dereferenceable.max(passing.or_null) > 0 {
-            self.facts.assume(pointer.bits.is_nonzero(), crate::access::is_pinned(pointer.object));
+            self.facts.assume(pointer.bits.is_nonzero(), crate::route::is_pinned(pointer.object));
         }
         if passing.ownership.contains(Ownership::WRITABLE) && passing.usage.contains(Use::WRITE) {
             let range = crate::memory::Range::new(pointer.object, pointer.bits, passing.dereferenceable);

@@ -509,7 +509,7 @@ impl<'r> Run<'r, '_> {
             // Only the first was assumed, so the others' failing spoils nothing; but they are better forgotten with it.
             let was_wrong = was_changing && candidates.first().is_some_and(|first| !surviving.contains(first));
             self.knows_more |= was_wrong && source.is_none();
-            (self.has_misled, self.is_spoilt) = (self.has_misled || was_wrong, self.is_spoilt || was_wrong);
+            self.has_misled |= was_wrong;
             if !was_changing || was_wrong {
                 // The target's are forgotten only up to the first that holds, since the solver was not asked about the rest.
                 let tried = candidates.into_iter().take_while(|it| source.is_none() || !surviving.contains(it));
@@ -522,6 +522,15 @@ impl<'r> Run<'r, '_> {
         self.followed.extend(source.map(|_| cut.instance.clone()));
         self.is_spoilt |= self.learnt.loops[&cut.instance] != before;
         Ok(())
+    }
+
+    /// A loop that only the source has come round waits for the target, as long as the guesses about others have changed.
+    pub fn keep_in_step(&mut self, earlier: &BTreeMap<Instance, Guesses>) {
+        let loops = &mut self.learnt.loops;
+        if self.followed.iter().any(|instance| loops.get(instance) != earlier.get(instance)) {
+            let ahead = loops.iter_mut().filter(|(instance, _)| !self.followed.contains(*instance));
+            ahead.for_each(|(instance, guesses)| guesses.rewind(earlier.get(instance)));
+        }
     }
 
     fn is_deleted(&self, cut: &Cut) -> bool {

@@ -10,13 +10,14 @@
 //! | --- | --- |
 //! | `question`, `interface` | what to inline; whether signatures, variables and new attributes agree |
 //! | `search`, `loops`, `remedy` | where to cut loops, and running both sides until the guesses about them hold |
-//! | `execute`, `access`, `aliasing`, `choice`, `escape`, `call` | one side's instructions |
-//! | `event`, `matching`, `refinement`, `sweep`, `unordered` | events, and holding the target's to the source's |
+//! | `execute`, `route`, `access`, `aliasing`, `choice`, `escape`, `call` | one side's instructions |
+//! | `event`, `matching`, `agreement`, `refinement`, `sweep`, `unordered` | events, and holding the target's to the source's |
 //! | `invariant`, `footprint`, `counter` | what is known at the head of a loop |
 //! | `memory`, `rights`, `objects` | bytes, permissions and objects as terms |
 //! | `logic` | facts, and deciding what follows from them |
 
 mod access;
+mod agreement;
 mod aliasing;
 mod call;
 mod choice;
@@ -36,6 +37,7 @@ mod question;
 mod refinement;
 mod remedy;
 mod rights;
+mod route;
 mod run;
 mod search;
 mod state;

@@ -147,7 +147,7 @@ impl Search<'_, '_> {
                 Run::new(self.prover, &mut learnt, self.globals, [&codes[0], &codes[1]], self.theory, self.steps, plan);
             let mut outcome = run.execute(Side::Source, &schedules[Side::Source]);
             if run.knows_more {
-                // The target's guesses are to be weakened under the bound, and the source's in step with them.
+                // The target's guesses are to be weakened with that knowledge, and the source's in step with them.
                 learnt.loops.iter_mut().for_each(|(instance, guesses)| guesses.rewind(guessed.get(instance)));
                 continue;
             }
@@ -159,9 +159,7 @@ impl Search<'_, '_> {
                 run.require_scopes();
                 outcome = run.discharge();
             }
-            if run.has_misled && matches!(&outcome, Err(Stop::Stuck(obstacle, _)) if obstacle.bound.is_none()) {
-                outcome = Ok(());
-            }
+            let is_misfit = matches!(&outcome, Err(Stop::Stuck(obstacle, _)) if obstacle.bound.is_none());
             match outcome {
                 Ok(()) if !run.is_spoilt => {
                     run.remarks.extend(plan.copies_bytes.then_some(
@@ -171,9 +169,9 @@ impl Search<'_, '_> {
                 }
                 // A run that is cut short has weakened the source's guesses and not the target's, so that is undone.
                 Err(Stop::Retry) => learnt.loops.clear(),
-                Err(Stop::Stuck(ref obstacle, _))
-                    if obstacle.bound.is_none() && run.learnt.moves.learn(std::mem::take(&mut run.strays)) =>
-                {
+                Ok(()) => run.keep_in_step(&guessed),
+                Err(_) if is_misfit && run.has_misled => run.keep_in_step(&guessed),
+                Err(_) if is_misfit && run.learnt.moves.learn(std::mem::take(&mut run.strays)) => {
                     (learnt.loops, learnt.bounds) = Default::default()
                 }
                 // The guesses hold of the first rounds, so what goes wrong under them is wrong under weaker ones too.
@@ -184,14 +182,6 @@ impl Search<'_, '_> {
                         .filter(|(id, it)| id.0 == Side::Source && it.pairing != Pairing::InStep)
                         .count();
                     return Err(Failure { obstacle, changes, progress: 1 + run.matched.len() + settled });
-                }
-                // A loop that only the source could come round waits for the target, as long as others make progress.
-                Ok(()) => {
-                    let Run { followed, learnt, .. } = run;
-                    if followed.iter().any(|instance| learnt.loops.get(instance) != guessed.get(instance)) {
-                        let ahead = learnt.loops.iter_mut().filter(|(instance, _)| !followed.contains(*instance));
-                        ahead.for_each(|(instance, guesses)| guesses.rewind(guessed.get(instance)));
-                    }
                 }
             }
         }

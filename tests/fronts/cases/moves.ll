@@ -4,6 +4,7 @@
 @flag = global i32 0
 @sink = internal global [4 x i32] zeroinitializer
 @shown = internal global [4 x i32] zeroinitializer
+@fixed = internal global i32 7
 @slot = global ptr null
 declare ptr @malloc(i64)
 declare ptr @calloc(i64, i64)
@@ -52,7 +53,7 @@ define i32 @tgt_load_above_acquire(i32 noundef %n) {
   ret i32 %v
 }
 
-; expect src_load_hoisted_above_acquire: not-certified
+; expect src_load_hoisted_above_acquire: refuted
 define i32 @src_load_hoisted_above_acquire(i32 noundef %n) {
 entry:
   br label %round
@@ -94,7 +95,7 @@ define i32 @tgt_load_above_own_store(i32 noundef %n) {
   ret i32 %v
 }
 
-; expect src_load_below_release: not-certified
+; expect src_load_below_release: refuted
 define i32 @src_load_below_release(i32 noundef %n) {
   %v = load atomic i32, ptr @x unordered, align 4
   store atomic i32 1, ptr @flag release, align 4
@@ -310,6 +311,56 @@ define i32 @tgt_volatile_stack_dropped(i32 noundef %n) {
   %s = alloca i32
   store i32 1, ptr %s
   ret i32 0
+}
+
+; expect src_volatile_stack_overrun: not-certified
+define i32 @src_volatile_stack_overrun(i32 noundef %n) {
+  %s = alloca i32
+  store volatile i32 1, ptr %s
+  ret i32 0
+}
+define i32 @tgt_volatile_stack_overrun(i32 noundef %n) {
+  %s = alloca i32
+  %t = getelementptr i32, ptr %s, i32 1
+  store volatile i32 1, ptr %t
+  ret i32 0
+}
+
+; expect src_constant_acquired: certified
+define i32 @src_constant_acquired(i32 noundef %n) {
+  %v = load atomic i32, ptr @fixed acquire, align 4
+  ret i32 %v
+}
+define i32 @tgt_constant_acquired(i32 noundef %n) {
+  ret i32 7
+}
+
+; expect src_private_acquire: certified
+define i32 @src_private_acquire(i32 noundef %n) {
+  %s = alloca i32
+  store i32 0, ptr %s
+  %v = atomicrmw add ptr %s, i32 1 acquire
+  ret i32 %v
+}
+define i32 @tgt_private_acquire(i32 noundef %n) nosync {
+  %s = alloca i32
+  store i32 0, ptr %s
+  %v = atomicrmw add ptr %s, i32 1 acquire
+  ret i32 %v
+}
+
+; expect src_published_acquire: not-certified
+define i32 @src_published_acquire(i32 noundef %n) {
+  %s = alloca i32
+  store ptr %s, ptr @slot
+  %v = atomicrmw add ptr %s, i32 1 acquire
+  ret i32 %v
+}
+define i32 @tgt_published_acquire(i32 noundef %n) nosync {
+  %s = alloca i32
+  store ptr %s, ptr @slot
+  %v = atomicrmw add ptr %s, i32 1 acquire
+  ret i32 %v
 }
 
 ; expect src_calloc: certified
