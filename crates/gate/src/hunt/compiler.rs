@@ -34,6 +34,12 @@ pub(super) struct Patience {
     pub limits: Limits,
 }
 
+impl Patience {
+    pub fn divided(&self, parts: u32) -> Patience {
+        Patience { pass_timeout: self.pass_timeout / parts, limits: self.limits.clone() }
+    }
+}
+
 impl Compiler {
     pub fn language(&self) -> Language {
         match self {

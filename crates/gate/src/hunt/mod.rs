@@ -23,7 +23,6 @@ use crate::{Campaign, FailureKind, Known, Language, Remark, Report};
 use compiler::Patience;
 use corpus::Corpus;
 use generate::Dialect;
-use std::time::Duration;
 use triage::Triage;
 use trial::Case;
 use vouch_base::{Bound, Error, Options};
@@ -35,15 +34,14 @@ use vouch_llvm::Change;
 const ROUNDS: std::ops::RangeInclusive<u64> = 16..=512;
 /// A generated function gets this fraction of each budget, since another function is a better use of the time.
 const EFFORT_SHARE: u32 = 10;
-/// A batch gets this fraction of the time for a pass, since its cases can still be compiled alone.
-const PATIENCE_SHARE: u32 = 10;
 
 #[derive(Clone)]
 struct Hunt<'a> {
     compiler: &'a Compiler,
     dialect: Dialect,
     patience: Patience,
-    batch_timeout: Duration,
+    /// Whether a hang has been waited out. Later ones only add to its count.
+    has_hung: bool,
     /// For the user's files, and for what is generated or shrunk.
     thorough: Options,
     brief: Options,
@@ -56,9 +54,8 @@ impl Compiler {
         let patience = Patience { pass_timeout: campaign.pass_timeout, limits: campaign.limits.clone() };
         let thorough = Options::default().with(|it| (it.model, it.limits) = (campaign.model, campaign.limits.clone()));
         let brief = thorough.with(|it| it.limits.effort = it.limits.effort.divided(EFFORT_SHARE));
-        let batch_timeout = campaign.pass_timeout / PATIENCE_SHARE;
         let mut hunt =
-            Hunt { compiler: self, dialect: self.dialect(&patience)?, patience, batch_timeout, thorough, brief };
+            Hunt { compiler: self, dialect: self.dialect(&patience)?, patience, has_hung: false, thorough, brief };
         let files = campaign.files.iter().map(|file| file.name().to_owned()).collect();
         let (model, seed, count) = (campaign.model.unwrap_or(Model::Psir), campaign.seed, campaign.count);
         let mut report = Report::new(Identity { pass: self.arguments(), model, seed, count, files }, campaign.shard);
@@ -78,16 +75,16 @@ impl Compiler {
                     report.is_cut_short |= case.is_file;
                     continue;
                 };
-                corpus.learn(case, &tried.changes, self.language());
+                // The mutants of a generated case that cannot be judged mostly cannot be either.
+                if case.is_file || !matches!(tried.outcome, Outcome::Bounded(_) | Outcome::Unknown(_)) {
+                    corpus.learn(case, &tried.changes, self.language());
+                }
                 report.count(case.is_file.then_some(case.origin.as_str()), &tried.outcome);
                 suspects.extend(tried.suspects.into_iter().map(|suspect| (case, suspect)));
             }
             let hangs = suspects.iter().any(|(_, suspect)| suspect.kind == FailureKind::Hung);
             triage.sort(suspects, &hunt)?;
-            if hangs && end >= own {
-                // One hang has been waited out. The rest only add to its count.
-                hunt.patience.pass_timeout = batch_timeout;
-            }
+            hunt.has_hung |= hangs;
             (position, length) = (end, (2 * length).min(*ROUNDS.end()));
             if let Some(bound) = campaign.limits.exhausted() {
                 // The time budget is a way to end a campaign, once the user's own files are done.

@@ -1,7 +1,7 @@
 //! Shrinking a failure: its pipeline to the guilty pass, and its module to a few instructions.
 
 use super::simpler::{accesses, simpler};
-use super::trial::{Case, Suspect};
+use super::trial::{Case, Suspect, quick};
 use super::{Compiler, Hunt};
 use crate::campaign::{Evidence, GRACE, Mishap, Outcome};
 use crate::{Cause, Failure, FailureKind};
@@ -27,12 +27,15 @@ impl Hunt<'_> {
         let mut hunt = self.clone();
         (hunt.patience.limits.deadline, hunt.brief.limits.deadline, hunt.thorough.limits.deadline) =
             (deadline, deadline, deadline);
-        let options = if case.is_file { &hunt.thorough } else { &hunt.brief };
         let language = self.compiler.language();
         let (mut compiler, mut text) = (self.compiler.clone(), case.text.clone());
         // A hang is left as it is, since each try would wait it out.
         let hangs = suspect.kind == FailureKind::Hung;
-        let Some(mut symptom) = (!hangs).then(|| hunt.symptom(&compiler, &text, suspect, options)).flatten() else {
+        // Shrinking judges many candidates that are sound, so it takes the least effort at which the failure shows.
+        let efforts =
+            if case.is_file { vec![hunt.thorough.clone()] } else { vec![quick(&hunt.brief), hunt.brief.clone()] };
+        let shows = |options| Some((hunt.symptom(&compiler, &text, suspect, options)?, options));
+        let Some((mut symptom, options)) = efforts.iter().filter(|_| !hangs).find_map(shows) else {
             let mishap = match hangs {
                 true => Mishap::hung(self.patience.pass_timeout),
                 // It showed in its batch alone, or the limits have run out.
@@ -46,6 +49,7 @@ impl Hunt<'_> {
                 text,
                 suspect,
                 Symptom { mishap, change: None, earlier: Vec::new() },
+                &hunt.brief,
             ));
         };
         hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
@@ -60,7 +64,7 @@ impl Hunt<'_> {
                 .is_some()
         });
         hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
-        Ok(hunt.failure(case, &compiler, text, suspect, symptom))
+        Ok(hunt.failure(case, &compiler, text, suspect, symptom, options))
     }
 
     /// How `compiler` fails on `text`, if it does so as in `suspect`: by the same pass, doing nothing new.
@@ -137,6 +141,7 @@ impl Hunt<'_> {
         text: String,
         suspect: &Suspect,
         symptom: Symptom,
+        options: &Options,
     ) -> (Cause, Failure) {
         let (language, mut mishap) = (compiler.language(), symptom.mishap);
         // The evidence is gathered whatever the time.
@@ -153,7 +158,7 @@ impl Hunt<'_> {
         let model = self.thorough.model.unwrap_or(Model::Psir);
         let mut evidence = Evidence::new(model, language.extension(), text.clone(), accesses(&text), mishap);
         if let Some(change) = &refuted {
-            let judgement = language.judge(change, if case.is_file { &hunt.thorough } else { &hunt.brief });
+            let judgement = language.judge(change, &options.with(|it| it.limits.deadline = None));
             (evidence.witness, evidence.pair) = (judgement.witness().cloned(), judgement.counterexample);
         }
         let cause = refuted.map_or_else(|| suspect.cause.clone(), |change| hunt.cause(&change));

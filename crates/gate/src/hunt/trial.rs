@@ -1,6 +1,6 @@
 //! Putting a round of cases through the compiler, and judging what comes out.
 
-use super::{Compiler, Hunt, Patience};
+use super::{Compiler, Hunt};
 use crate::campaign::{Mishap, Outcome, reason};
 use crate::{Cause, FailureKind, Language};
 use itertools::Itertools;
@@ -12,6 +12,8 @@ use vouch_llvm::text::{Kind, Module, batch, batched_name};
 
 /// How many cases share one run of the compiler.
 const BATCH: usize = 32;
+/// A batch gets this fraction of the time for a pass, since its cases can still be compiled alone.
+const HASTE: u32 = 20;
 /// The fraction of each budget for a judgement that need not succeed.
 const QUICK_SHARE: u32 = 4;
 
@@ -59,7 +61,7 @@ pub(super) fn outcome(change: &Change, judgement: Result<Judgement, Error>) -> O
     }
 }
 
-fn quick(options: &Options) -> Options {
+pub(super) fn quick(options: &Options) -> Options {
     options.with(|it| it.limits.effort = it.limits.effort.divided(QUICK_SHARE))
 }
 
@@ -106,7 +108,7 @@ impl Hunt<'_> {
             let input = batch(&cases.iter().map(|(_, case)| Module::new(&case.text)).collect_vec());
             changes = self
                 .compiler
-                .compile(&input, &Patience { pass_timeout: self.batch_timeout, ..self.patience.clone() })?
+                .compile(&input, &self.patience.divided(HASTE))?
                 .and_then(|output| self.compiler.compare(&input, &output))
                 .ok();
         }
@@ -129,7 +131,10 @@ impl Hunt<'_> {
         let alone = || {
             Ok::<_, Error>(
                 self.compiler
-                    .compile(&case.text, &self.patience)?
+                    .compile(
+                        &case.text,
+                        &self.patience.divided(if self.has_hung && !case.is_file { HASTE } else { 1 }),
+                    )?
                     .and_then(|it| self.compiler.compare(&case.text, &it)),
             )
         };
