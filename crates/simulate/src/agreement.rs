@@ -38,6 +38,12 @@ impl<'r> Run<'r, '_> {
             let each: Option<Vec<Term>> = theirs.iter().zip(ours).map(|(theirs, ours)| covers(theirs, ours)).collect();
             each.filter(|_| theirs.len() == ours.len()).map(Term::all)
         };
+        let vector = |theirs: &[Value], ours: &[Value]| {
+            let whole = |lanes: &[Value], reading| {
+                compute(&Pure::JoinLanes, lanes, lanes.iter().map(|lane| lane.width()).sum(), reading).value
+            };
+            all(theirs, ours).or_else(|| covers(&whole(theirs, Reading::Least), &whole(ours, Reading::Most)))
+        };
         match (ours, theirs) {
             (
                 Action::Access { atomic, access, pointer, bytes, .. },
@@ -46,10 +52,7 @@ impl<'r> Run<'r, '_> {
                 let operands = match (atomic, their_atomic) {
                     _ if bytes != length || !is_as_strong(access, their_access) => None,
                     (Atomic::Load, Atomic::Load) => Some(Term::TRUE),
-                    (Atomic::Store(ours), Atomic::Store(theirs)) => all(theirs, ours).or_else(|| {
-                        let whole = |lanes, reading| compute(&Pure::JoinLanes, lanes, 8 * bytes, reading).value;
-                        covers(&whole(theirs, Reading::Least), &whole(ours, Reading::Most))
-                    }),
+                    (Atomic::Store(ours), Atomic::Store(theirs)) => vector(theirs, ours),
                     (Atomic::Update(pure, ours), Atomic::Update(their_pure, theirs)) if pure == their_pure => {
                         covers(theirs, ours)
                     }
@@ -75,7 +78,7 @@ impl<'r> Run<'r, '_> {
             (
                 Action::Volatile { access, writes, lanes },
                 Action::Volatile { access: their_access, writes: they_write, lanes: theirs },
-            ) if writes == they_write && is_as_strong(access, their_access) => all(theirs, lanes),
+            ) if writes == they_write && is_as_strong(access, their_access) => vector(theirs, lanes),
             (Action::Fence(ours, scope), Action::Fence(theirs, their_scope)) => {
                 (ours.implies(*theirs) && is_as_wide(scope, their_scope)).then_some(Term::TRUE)
             }

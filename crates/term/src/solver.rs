@@ -13,8 +13,9 @@ use z3::ast::Bool;
 const SAT_TRY: u64 = 400_000;
 /// z3's incremental solver reasons about whole words, and is given up on after this much.
 const INCREMENTAL_TRY: u64 = 150_000;
-/// What z3 spends on taking in one term, which its `rlimit` does not count.
-const TRANSLATION_COST: u64 = 40;
+/// What z3 spends on taking in a question and each of its terms, which its `rlimit` does not count.
+const QUESTION_COST: u64 = 100_000;
+const TERM_COST: u64 = 40;
 
 pub enum Answer {
     Unsatisfiable,
@@ -96,7 +97,7 @@ impl<'a> Solver<'a> {
             Decision::Unsatisfiable => Answer::Unsatisfiable,
             Decision::Satisfiable(points) => Answer::Satisfiable(Model(Values::Points(points, RefCell::default()))),
             Decision::Open => {
-                let cost = TRANSLATION_COST * formula.size();
+                let cost = QUESTION_COST + TERM_COST * formula.size();
                 let allowed = allowed.checked_sub(cost).ok_or_else(|| self.meter.bound())?;
                 self.meter.spend(cost)?;
                 self.stopped().map_or_else(|| self.ask_z3(assertions, allowed), Answer::Undecided)
