@@ -31,7 +31,7 @@ use vouch_ir::Model;
 use vouch_llvm::Change;
 
 /// The first round is short, since many hunts end at their first failure. Each is twice the last, up to the longest.
-const ROUNDS: std::ops::RangeInclusive<u64> = 16..=512;
+const ROUNDS: std::ops::RangeInclusive<u64> = 16..=1024;
 /// A generated function gets this fraction of each budget, since another function is a better use of the time.
 const EFFORT_SHARE: u32 = 10;
 
@@ -60,7 +60,7 @@ impl Compiler {
         let (model, seed, count) = (campaign.model.unwrap_or(Model::Psir), campaign.seed, campaign.count);
         let mut report = Report::new(Identity { pass: self.arguments(), model, seed, count, files }, campaign.shard);
         let (mut corpus, mut triage) = (Corpus::new(hunt.dialect), Triage::new(known, campaign.max_failures.max(1)));
-        let (mut position, mut length) = (0, *ROUNDS.start());
+        let (mut position, mut length, mut suspects) = (0, *ROUNDS.start(), Vec::new());
         // The user's files have rounds of their own, so that the rest can be mutated from them.
         let own = campaign.shard.share_of(campaign.files.len() as u64);
         while position < campaign.size() && !triage.is_full() && report.stopped.is_none() {
@@ -69,8 +69,9 @@ impl Compiler {
             let numbers = (position..end).map(|position| campaign.shard.case(position));
             let cases: Vec<Case> =
                 numbers.filter_map(|number| hunt.case(number, campaign, &corpus, &mut report)).collect();
-            let mut suspects = Vec::new();
-            for (case, tried) in cases.iter().zip(hunt.try_all(&cases, progress)?) {
+            let earlier = std::mem::take(&mut suspects);
+            let (sorted, tried) = rayon::join(|| triage.sort(&earlier, &hunt), || hunt.try_all(&cases, progress));
+            for (case, tried) in cases.iter().zip(sorted.and(tried)?) {
                 let Some(tried) = tried else {
                     report.is_cut_short |= case.is_file;
                     continue;
@@ -80,11 +81,13 @@ impl Compiler {
                     corpus.learn(case, &tried.changes, self.language());
                 }
                 report.count(case.is_file.then_some(case.origin.as_str()), &tried.outcome);
-                suspects.extend(tried.suspects.into_iter().map(|suspect| (case, suspect)));
+                suspects.extend(tried.suspects.into_iter().map(|suspect| (case.clone(), suspect)));
             }
-            let hangs = suspects.iter().any(|(_, suspect)| suspect.kind == FailureKind::Hung);
-            triage.sort(suspects, &hunt)?;
-            hunt.has_hung |= hangs;
+            hunt.has_hung |= suspects.iter().any(|(_, suspect)| suspect.kind == FailureKind::Hung);
+            // Shrinking keeps few cores busy, so it goes on beside the next round unless there may be none.
+            if !triage.has_room_after(suspects.len()) {
+                triage.sort(&std::mem::take(&mut suspects), &hunt)?;
+            }
             (position, length) = (end, (2 * length).min(*ROUNDS.end()));
             if let Some(bound) = campaign.limits.exhausted() {
                 // The time budget is a way to end a campaign, once the user's own files are done.
@@ -92,6 +95,7 @@ impl Compiler {
                 report.stopped = Some(bound.to_string());
             }
         }
+        triage.sort(&suspects, &hunt)?;
         (report.failures, report.known) = triage.finish();
         Ok(report)
     }

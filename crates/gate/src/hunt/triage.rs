@@ -31,8 +31,14 @@ impl<'k> Triage<'k> {
         self.found.len() >= self.most
     }
 
+    /// Whether so many more failures cannot make it full.
+    pub fn has_room_after(&self, failures: usize) -> bool {
+        self.found.len() + failures < self.most
+    }
+
     /// The failures of a round, in order.
-    pub fn sort(&mut self, mut waiting: Vec<(&Case, Suspect)>, hunt: &Hunt<'_>) -> Result<(), Error> {
+    pub fn sort(&mut self, failures: &[(Case, Suspect)], hunt: &Hunt<'_>) -> Result<(), Error> {
+        let mut waiting: Vec<_> = failures.iter().map(|(case, suspect)| (case, suspect.clone())).collect();
         while !waiting.is_empty() && !self.is_full() {
             // One for each pass is shrunk at a time, since it may explain the others.
             let mut chosen: Vec<(&Case, Suspect)> = Vec::new();

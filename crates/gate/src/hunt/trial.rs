@@ -17,6 +17,7 @@ const HASTE: u32 = 20;
 /// The fraction of each budget for a judgement that need not succeed.
 const QUICK_SHARE: u32 = 4;
 
+#[derive(Clone)]
 pub(super) struct Case {
     /// In the whole campaign.
     pub number: u64,
