@@ -24,17 +24,19 @@ impl Trial<'_> {
         let is_pursued = self.pursuit != Pursuit::None;
         let first = limits.effort.min(Effort::default().divided(FIRST_SHARE));
         let mut outcome = self.prove(&limits.half().with(|it| it.effort = first));
-        if let Outcome::Open(Obstacle { hint, bound: Some(Bound::Budget { .. } | Bound::Time), .. }) = &outcome
-            && first < limits.effort
-        {
+        if let Outcome::Open(Obstacle { hint, bound, .. }) = &outcome {
+            let has_more_budget = first < limits.effort && matches!(bound, Some(Bound::Budget { .. } | Bound::Time));
+            // A second proof and the published rules are both slow to give up on a wrong function, so a context goes first.
             // Under a named model, a refutation by fragments is the one that has a counterexample in that model.
             if is_pursued
                 && !case.has_model()
+                && (has_more_budget || fragments::are_provable(case))
                 && let Found::Refuted(judgement) = refutation::search(case, hint.as_deref(), Stage::Quick)
             {
                 return self.with_counterexample(judgement);
+            } else if has_more_budget {
+                outcome = self.prove(&limits.half());
             }
-            outcome = self.prove(&limits.half());
         }
         let (hint, mut bounds) = match outcome {
             Outcome::Proved(derivation) => return Ok(Judgement::proved(case.models, derivation)),
