@@ -74,17 +74,23 @@ fn a_normal_form_has_the_value_of_the_operations_that_made_it() {
     }
 }
 
+/// A random term, an equation that gives each of its unknowns a value, and what it folds to with those values.
+fn bound_sample(seed: u64) -> (Term, Vec<Term>, Term) {
+    let (symbolic, values) = (sample(seed, &|unknown| unknown), assignment(seed));
+    let mut bindings = Vec::new();
+    let expected = Rewriter::default().rewrite_with(symbolic, &mut |unknown| {
+        bindings.push(unknown.equals(values(unknown)));
+        values(unknown)
+    });
+    (symbolic, bindings, expected)
+}
+
 #[test]
 fn z3_agrees_with_folding() {
     let limits = Limits::default();
     let mut solver = Solver::new(Budget::QUERY, &limits, None);
     for seed in 0..300 {
-        let (symbolic, values) = (sample(seed, &|unknown| unknown), assignment(seed));
-        let mut bindings = Vec::new();
-        let expected = Rewriter::default().rewrite_with(symbolic, &mut |unknown| {
-            bindings.push(unknown.equals(values(unknown)));
-            values(unknown)
-        });
+        let (symbolic, bindings, expected) = bound_sample(seed);
         let Answer::Satisfiable(model) = solver.ask_z3(&bindings, 1_000_000) else { panic!("seed {seed}") };
         assert_eq!(solver.value(&model, symbolic), expected.value(), "seed {seed}: {symbolic:?}");
     }
@@ -95,12 +101,7 @@ fn z3_agrees_with_folding() {
 fn the_circuits_allow_the_value_that_folding_gives_and_no_other() {
     let mut decided = 0;
     for seed in 0..3000 {
-        let (symbolic, values) = (sample(seed, &|unknown| unknown), assignment(seed));
-        let mut bindings = Vec::new();
-        let expected = Rewriter::default().rewrite_with(symbolic, &mut |unknown| {
-            bindings.push(unknown.equals(values(unknown)));
-            values(unknown)
-        });
+        let (symbolic, bindings, expected) = bound_sample(seed);
         let decide = |claim: Term| Formula::exact(&[&bindings[..], &[claim]].concat()).decide(1_000_000).0;
         let [same, other] = [symbolic.equals(expected), symbolic.differs(expected)].map(decide);
         assert!(!matches!(same, Decision::Unsatisfiable), "seed {seed}: {symbolic:?}");

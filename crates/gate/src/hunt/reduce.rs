@@ -29,28 +29,22 @@ impl Hunt<'_> {
             (deadline, deadline, deadline);
         let language = self.compiler.language();
         let (mut compiler, mut text) = (self.compiler.clone(), case.text.clone());
+        let unshrunk = |mishap: Mishap| {
+            let symptom = Symptom { mishap, change: None, earlier: Vec::new() };
+            Ok(hunt.failure(case, &self.compiler, case.text.clone(), suspect, symptom, &hunt.brief))
+        };
         // A hang is left as it is, since each try would wait it out.
-        let hangs = suspect.kind == FailureKind::Hung;
+        if suspect.kind == FailureKind::Hung {
+            return unshrunk(Mishap::hung(self.patience.pass_timeout));
+        }
         // Shrinking judges many candidates that are sound, so it takes the least effort at which the failure shows.
         let efforts =
             if case.is_file { vec![hunt.thorough.clone()] } else { vec![quick(&hunt.brief), hunt.brief.clone()] };
         let shows = |options| Some((hunt.symptom(&compiler, &text, suspect, options)?, options));
-        let Some((mut symptom, options)) = efforts.iter().filter(|_| !hangs).find_map(shows) else {
-            let mishap = match hangs {
-                true => Mishap::hung(self.patience.pass_timeout),
-                // It showed in its batch alone, or the limits have run out.
-                false => {
-                    Mishap::new(suspect.kind, "it did not fail again when it was run by itself".into(), String::new())
-                }
-            };
-            return Ok(hunt.failure(
-                case,
-                &compiler,
-                text,
-                suspect,
-                Symptom { mishap, change: None, earlier: Vec::new() },
-                &hunt.brief,
-            ));
+        let Some((mut symptom, options)) = efforts.iter().find_map(shows) else {
+            // It showed in its batch alone, or the limits have run out.
+            let why = "it did not fail again when it was run by itself";
+            return unshrunk(Mishap::new(suspect.kind, why.into(), String::new()));
         };
         hunt.shorten(&mut compiler, &mut symptom, &text, suspect, options);
         let candidates = |text: &String| {
