@@ -58,6 +58,16 @@ fn bounded_names_the_contexts_and_a_timeout_is_unknown() {
     assert_eq!(scratch.vouch(&["check", "pair.vch", "--timeout", "0", "--json"]).json()["verdict"], "unknown");
 }
 
+/// The rules cannot finish on this loop, and must give way to the search for a context.
+#[test]
+fn a_lock_that_loses_its_acquire_is_refuted() {
+    let lock = |order: &str| format!("fragment {{ do {{ held = lock.swap(1, {order}); }} while held; }}");
+    let pair = format!("shared lock; {} => {}", lock("acq"), lock("rlx"));
+    let answer =
+        Scratch::new().write("pair.vch", pair).vouch(&["check", "pair.vch", "--model", "psir", "--json"]).json();
+    assert_eq!(answer["verdict"], "refuted", "{answer}");
+}
+
 #[test]
 fn across_models_a_proof_needs_an_inclusion() {
     let scratch = Scratch::new();

@@ -2,7 +2,7 @@
 
 mod solver;
 
-pub use solver::{Answer, check, is_possible, isolated, solve, solve_within, write_query};
+pub use solver::{Answer, Odometer, check, is_possible, isolated, solve, solve_within, write_query};
 
 use vouch_base::{Bound, Limits};
 use vouch_ir::{BinaryOp, Expr, Reg, RmwOp, UnaryOp, Value};

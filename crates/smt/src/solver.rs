@@ -100,6 +100,27 @@ fn work_done(solver: &Solver) -> u32 {
     }
 }
 
+/// Reads the `rlimit` that z3 uses outside of queries, which goes into simplifying terms.
+pub struct Odometer {
+    /// Only a solver can tell its context's count.
+    solver: Solver,
+    last: u32,
+}
+
+impl Odometer {
+    /// Making one costs as much as a small query.
+    pub fn start() -> Odometer {
+        let solver = Solver::new_for_logic("QF_BV").unwrap_or_default();
+        Odometer { last: work_done(&solver), solver }
+    }
+
+    /// The work done on this thread since the last reading.
+    pub fn lap(&mut self) -> u64 {
+        let before = std::mem::replace(&mut self.last, work_done(&self.solver));
+        self.last.wrapping_sub(before).into()
+    }
+}
+
 /// Whether `assertions` can all hold, unless z3 gives up.
 pub fn is_possible(purpose: &str, assertions: &[Bool], limits: &Limits) -> Result<bool, Bound> {
     match solve(purpose, assertions, limits, None) {
@@ -114,7 +135,7 @@ pub fn is_possible(purpose: &str, assertions: &[Bool], limits: &Limits) -> Resul
 mod tests {
     use super::*;
     use vouch_base::Effort;
-    use z3::ast::BV;
+    use z3::ast::{Ast, BV};
 
     /// The `rlimit` that is left after asking whether division is exact, and whether z3 could tell.
     fn ask(bits: u32) -> (u64, Result<(), Bound>) {
@@ -128,6 +149,20 @@ mod tests {
             }
         })
         .unwrap()
+    }
+
+    #[test]
+    fn simplifying_is_counted_by_the_size_of_the_term() {
+        let [idle, small, large] = isolated(|| {
+            let mut odometer = Odometer::start();
+            [0, 10, 1000].map(|terms| {
+                let term = (0..terms).map(|n| BV::new_const(n, 64)).reduce(|all, next| all.bvudiv(next));
+                drop(term.map(|term| term.simplify()));
+                odometer.lap()
+            })
+        })
+        .unwrap();
+        assert!(idle < small && 20 * small < large, "{idle}, {small}, {large}");
     }
 
     #[test]

@@ -71,8 +71,8 @@ impl Judge {
         Ok(judgement)
     }
 
-    /// The global theorems go first where exploration may not end and they may apply, or where the user has asked about them. The
-    /// thread-local ones are slower, and are left for what exploration does not decide.
+    /// The global theorems go first where exploration may not end and they may apply, or where the user has asked about
+    /// them. The thread-local ones are slower, and are left for what exploration does not decide.
     fn check_closed(&mut self, pair: &Pair, models: Models, options: &Options) -> Result<Judgement, Error> {
         let known = self.explored.take();
         let is_asked = options.invariant.is_some() || options.dump_smt.is_some();

@@ -2,16 +2,19 @@
 //! up on counts as possible.
 
 use rustc_hash::FxHashMap;
-use std::{cell::RefCell, path::PathBuf};
+use std::cell::{Cell, RefCell};
+use std::path::PathBuf;
 use vouch_base::{Budget, Meter};
 use vouch_base::{Error, Limits};
-use vouch_smt::{self as smt, Answer, Term};
+use vouch_smt::{self as smt, Answer, Odometer, Term};
 use z3::ast::{Ast, BV, Bool, Dynamic};
 
 /// How many of the latest models are tried on a formula before z3 is asked.
 const MODELS_TRIED: usize = 8;
 /// What a question counts as, in `rlimit`, even if it needs no solver.
-const SIMPLIFYING_COST: u64 = 300;
+const QUESTION_COST: u64 = 300;
+/// Most proofs end within so many questions, and are spared the cost of counting what went into simplifying.
+const UNCOUNTED_QUESTIONS: usize = 64;
 
 pub(super) fn always() -> Bool {
     Bool::from_bool(true)
@@ -72,11 +75,14 @@ pub(super) struct Oracle {
     dump: Option<PathBuf>,
     known: RefCell<FxHashMap<Bool, bool>>,
     models: RefCell<Vec<z3::Model>>,
+    questions: Cell<usize>,
+    odometer: RefCell<Option<Odometer>>,
 }
 
 impl Oracle {
     pub fn new(budget: Budget, limits: Limits, dump: Option<PathBuf>) -> Oracle {
-        Oracle { meter: limits.meter(budget), limits, dump, known: RefCell::default(), models: RefCell::default() }
+        let (known, models, questions, odometer) = Default::default();
+        Oracle { meter: limits.meter(budget), limits, dump, known, models, questions, odometer }
     }
 
     pub fn is_exhausted(&self) -> bool {
@@ -85,9 +91,8 @@ impl Oracle {
 
     /// False only if `formula` has no model.
     pub fn possible(&self, formula: &Bool) -> Result<bool, Error> {
-        // Running out is noticed by `is_exhausted`.
-        let _ = self.meter.spend(SIMPLIFYING_COST);
         let formula = formula.simplify();
+        self.charge();
         if let Some(truth) = formula.as_bool().or_else(|| self.known.borrow().get(&formula).copied()) {
             return Ok(truth);
         }
@@ -114,7 +119,20 @@ impl Oracle {
         })
     }
 
+    /// Counts a question, and the terms that were simplified since the last one. On an unrolled loop those can take far
+    /// longer than the queries.
+    fn charge(&self) {
+        let is_counted = self.questions.replace(self.questions.get() + 1) >= UNCOUNTED_QUESTIONS;
+        let simplifying = is_counted.then(|| self.odometer.borrow_mut().get_or_insert_with(Odometer::start).lap());
+        // Running out is noticed by `is_exhausted`.
+        let _ = self.meter.spend(QUESTION_COST + simplifying.unwrap_or(0));
+    }
+
     fn ask(&self, formula: &Bool) -> Result<Answer, Error> {
-        smt::solve_within("fragment", std::slice::from_ref(formula), &self.meter, &self.limits, self.dump.as_deref())
+        let (formulae, dump) = (std::slice::from_ref(formula), self.dump.as_deref());
+        let answer = smt::solve_within("fragment", formulae, &self.meter, &self.limits, dump);
+        // The query has paid for itself.
+        self.odometer.borrow_mut().as_mut().map(Odometer::lap);
+        answer
     }
 }

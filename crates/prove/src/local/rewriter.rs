@@ -16,6 +16,9 @@ use z3::ast::{Ast, Bool};
 
 /// The most plans that are tried on one pair of segments.
 const ATTEMPTS: usize = 200;
+/// The same where a loop of the target may outlast its unrolling. Only undefined behaviour in the source can then save the
+/// proof, so the attempts serve mostly to find obstacles.
+const ATTEMPTS_IF_CUT: usize = 4;
 
 /// Why an attempt ended early.
 pub(super) enum Stuck {
@@ -42,7 +45,9 @@ pub(super) fn prove(
     finish: &mut dyn FnMut(&mut Rewriter<'_>) -> Progress,
 ) -> Result<Result<Derivation, Vec<Bool>>, Error> {
     let (mut plans, mut obstacles) = (VecDeque::from([Plan::default()]), Vec::new());
-    while let Some(plan) = plans.pop_front().filter(|_| obstacles.len() < ATTEMPTS && !oracle.is_exhausted()) {
+    let may_be_cut = target.exit(Stop::Cut).map_or(Ok(false), |cut| oracle.possible(&cut.guard))?;
+    let attempts = if may_be_cut { ATTEMPTS_IF_CUT } else { ATTEMPTS };
+    while let Some(plan) = plans.pop_front().filter(|_| obstacles.len() < attempts && !oracle.is_exhausted()) {
         let (source, derivation, offers) = (source.clone(), Derivation::default(), Vec::new());
         let (defined, seeking) = (always(), never());
         let mut rewriter = Rewriter { source, target, theory, oracle, plan, derivation, defined, seeking, offers };

@@ -6,20 +6,16 @@ use vouch_base::{Bound, Bounds, Error, Limits, Verdict};
 use vouch_function::lower::{Lowered, Purpose, lower};
 use vouch_prove::local::{self, Outcome};
 
-fn for_proof(case: &Case<'_>) -> Option<Vec<Lowered>> {
+/// The fragments on which [`derive`] may work, one pair for each way that the pointers may alias.
+pub(super) fn for_proof(case: &Case<'_>) -> Option<Vec<Lowered>> {
     lower(case.modules, case.names, Purpose::Proof)
         .filter(|_| vouch_simulate::keeps_interface(case.modules, case.names))
 }
 
-/// Whether [`derive`] has fragments to work on.
-pub(super) fn are_provable(case: &Case<'_>) -> bool {
-    for_proof(case).is_some()
-}
-
-/// A derivation by the published rules on atomics, for every way that the pointers may alias.
-pub(super) fn derive(case: &Case<'_>) -> Result<Option<Vec<String>>, Error> {
-    let (Some(all), mut derivation) = (for_proof(case), Vec::new()) else { return Ok(None) };
-    for Lowered { pair, aliasing } in &all {
+/// A derivation of `all` the pairs by the published rules on atomics.
+pub(super) fn derive(case: &Case<'_>, all: &[Lowered]) -> Result<Option<Vec<String>>, Error> {
+    let mut derivation = Vec::new();
+    for Lowered { pair, aliasing } in all {
         if fragment::admit(pair, case.models).is_err() {
             return Ok(None);
         }

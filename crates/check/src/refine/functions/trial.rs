@@ -6,6 +6,7 @@
 use super::refutation::{self, Case, Found, Stage};
 use super::{Pursuit, fragments};
 use crate::refine::{Judgement, Method, simulation};
+use std::cell::LazyCell;
 use vouch_base::{Bound, Bounds, Effort, Error, Limits};
 use vouch_simulate::{Obstacle, Outcome, Place, Question, Theory};
 
@@ -23,6 +24,7 @@ impl Trial<'_> {
         let (case, limits) = (&self.case, &self.case.options.limits);
         let is_pursued = self.pursuit != Pursuit::None;
         let first = limits.effort.min(Effort::default().divided(FIRST_SHARE));
+        let lowered = LazyCell::new(|| fragments::for_proof(case));
         let mut outcome = self.prove(&limits.half().with(|it| it.effort = first));
         if let Outcome::Open(Obstacle { hint, bound, .. }) = &outcome {
             let has_more_budget = first < limits.effort && matches!(bound, Some(Bound::Budget { .. } | Bound::Time));
@@ -30,7 +32,7 @@ impl Trial<'_> {
             // Under a named model, a refutation by fragments is the one that has a counterexample in that model.
             if is_pursued
                 && !case.has_model()
-                && (has_more_budget || fragments::are_provable(case))
+                && (has_more_budget || lowered.is_some())
                 && let Found::Refuted(judgement) = refutation::search(case, hint.as_deref(), Stage::Quick)
             {
                 return self.with_counterexample(judgement);
@@ -51,7 +53,9 @@ impl Trial<'_> {
         };
         if !is_pursued {
             return Ok(Judgement::undecided(case.models, Method::Proof, bounds));
-        } else if let Some(derivation) = fragments::derive(case)? {
+        } else if let Some(all) = &*lowered
+            && let Some(derivation) = fragments::derive(case, all)?
+        {
             return Ok(Judgement::proved(case.models, derivation));
         }
         let searched = case.has_model().then(|| fragments::search(case, &limits.half())).transpose()?;
