@@ -153,6 +153,9 @@ fn utf8_or_latin1(bytes: &[u8]) -> String {
 
 /// Unifies line endings, and undoes what pasting from a paper or a web page does to code.
 fn tidy(text: &str) -> String {
+    if text.is_ascii() && !text.contains('\r') && !text.contains('\u{1a}') {
+        return text.into();
+    }
     let plain = |c: char| match c {
         '\r' => Some('\n'),
         '\u{feff}' | '\u{200b}' | '\u{2060}' | '\u{ad}' | '\u{1a}' => None,
