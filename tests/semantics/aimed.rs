@@ -7,10 +7,10 @@ use vouch_ir::Program;
 /// A program with a thread for each pattern, in which `one_in` so many accesses are not relaxed.
 ///
 /// Each word of a pattern is an instruction. `ls/xy` is a load or a store, of `x` or of `y`; `u` is an update,
-/// `a` an acquire load, `r` a release store, and a capital letter a plain access. `fence`, `print` and `assert` are
-/// those. `?` before a word leaves it out half of the time, `!` runs it only if the last value read is not 0, and
-/// `*` twice in a loop. `spin/x` and `end` enclose a loop that runs until it reads something other than 0 from `x`,
-/// and `retry/x` is a whole loop that waits on `x`.
+/// `c` an increment with no result, `a` an acquire load, `r` a release store, and a capital letter a plain access.
+/// `fence`, `print` and `assert` are those. `?` before a word leaves it out half of the time, `!` runs it only if the
+/// last value read is not 0, and `*` twice in a loop. `spin/x` and `end` enclose a loop that runs until it reads
+/// something other than 0 from `x`, and `retry/x` is a whole loop that waits on `x`.
 fn from_patterns(seed: u64, patterns: &[&str], one_in: u8, observed_one_in: u8) -> Program {
     let mut random = Rng::with_seed(seed);
     let locations = patterns.iter().flat_map(|pattern| pattern.split(' ')).filter_map(|word| word.split_once('/'));
@@ -123,6 +123,7 @@ impl Thread<'_> {
             'l' => format!("{} = {location}.load({});", self.fresh(), self.order(&["acq", "acq", "na"])),
             'L' => format!("{} = {location}.load(na);", self.fresh()),
             'a' => format!("{} = {location}.load(acq);", self.fresh()),
+            'c' => format!("{location}.fetch_add(1, {});", self.order(&["acq", "rel", "acqrel"])),
             'r' => format!("{location}.store({value}, rel);"),
             's' => format!("{location}.store({value}, {});", self.order(&["rel", "na"])),
             'S' => format!("{location}.store({value}, na);"),
@@ -187,6 +188,28 @@ pub fn dead_values(seed: u64) -> Program {
     let families: [&[&str]; 2] =
         [&["s/x su/x ?fence su/y", "lu/y ?fence lsu/x l/x"], &["l/x s/y s/y", "l/y ?lu/y su/x"]];
     from_patterns(seed, families[seed as usize % 2], 3, 2)
+}
+
+/// Loads whose results are often not observed, of messages that may carry a view, before accesses that the view limits.
+pub fn unused_loads(seed: u64) -> Program {
+    let families: [&[&str]; 4] = [
+        &["s/d sr/x ?s/x", "la/x ?fence l/d l/x"],
+        &["s/d r/x", "l/x la/x ?fence l/d", "su/x"],
+        &["s/x lL/x su/x", "s/x lL/x lL/x", "l/x ?r/y"],
+        &["S/d r/x", "la/x a/x L/d", "?s/x a/x r/y"],
+    ];
+    from_patterns(seed, families[seed as usize % families.len()], 4, 2)
+}
+
+/// Updates of one location by threads that go on to write it again, to read it, or to pass their views on.
+pub fn contended_updates(seed: u64) -> Program {
+    let families: [&[&str]; 4] = [
+        &["c/x c/x", "c/x cs/x", "c/x c/x ?l/x"],
+        &["c/x c/x c/x", "c/x ?fence r/y cs/x", "a/y l/x"],
+        &["c/x cu/x", "c/x sS/y cs/x", "c/x c/x ?fence lL/y"],
+        &["c/x c/x", "?sS/x c/x", "c/x ?fence sr/y c/x", "la/y ?fence lL/x"],
+    ];
+    from_patterns(seed, families[seed as usize % families.len()], 6, 1)
 }
 
 /// A cycle of two threads that a third disturbs, or a cycle of three.

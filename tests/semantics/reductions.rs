@@ -16,6 +16,8 @@ const STATES: usize = 3000;
 /// These would answer for most small programs, whatever the other reductions did.
 const SHORTCUTS: Reductions = Reductions::RELAXED_EXECUTIONS.union(Reductions::TRIALS);
 
+const WITH_VIEWS: [Model; 4] = [Model::Pf, Model::Vrc11, Model::Psir, Model::Ps2];
+
 fn explore(program: &Program, model: Model, reductions: Reductions, reference: bool) -> Exploration {
     let limits =
         Limits::default().with(|it| (it.max_states, it.unroll, it.reference) = (Some(STATES), Some(3), reference));
@@ -72,8 +74,44 @@ fn forced_steps() {
 
 #[test]
 fn dead_messages() {
-    let cases = [Model::Pf, Model::Vrc11, Model::Psir, Model::Ps2].map(|model| (model, dead_values as Generator));
+    let cases = WITH_VIEWS.map(|model| (model, dead_values as Generator));
     assert_alone(Reductions::DEAD_MESSAGES, Reductions::CANDIDATES, &cases, 40);
+}
+
+#[test]
+fn unused_loads() {
+    let cases = WITH_VIEWS.map(|model| (model, aimed::unused_loads as Generator));
+    assert_alone(Reductions::UNUSED_LOADS, Reductions::empty(), &cases, 25);
+}
+
+#[test]
+fn taken_places() {
+    let cases = WITH_VIEWS.map(|model| (model, aimed::contended_updates as Generator));
+    assert_alone(Reductions::TAKEN_PLACES, Reductions::empty(), &cases, 30);
+}
+
+/// Each of these loses a behaviour if one side condition of the two reductions above is left out.
+#[test]
+fn unused_loads_and_taken_places_are_left_alone_where_a_view_matters() {
+    let programs = [
+        // The oldest message has a view to acquire, and a later one has none.
+        "thread { d.store(1); x.store(1, rel); } thread { a = x.load(); x.load(acq); b = d.load(); }
+         thread { x.store(2); }",
+        // The load races only if it waits.
+        "thread { x.load(na); a = d.load(); b = d.load(); } thread { x.store(1); }",
+        // The view is released before the update.
+        "thread { x.fetch_add(1); d.store(1); } thread { r = d.load(); y.store(r, rel); x.fetch_add(1); }
+         thread { a = y.load(acq); b = x.load(); }",
+        // The store races with the message that it must go past.
+        "thread { x.fetch_add(1); d.store(1); } thread { a = d.load(); if a { x.store(2, na); } b = d.load(); }",
+    ];
+    for (threads, model) in itertools::iproduct!(programs, WITH_VIEWS) {
+        let program: Program = format!("shared d, x, y; observe a, b; {threads}").parse().unwrap();
+        let reductions = Reductions::all() - SHORTCUTS;
+        let without = reductions - Reductions::UNUSED_LOADS - Reductions::TAKEN_PLACES;
+        let [fast, slow] = [reductions, without].map(|used| explore(&program, model, used, false));
+        assert!(agree(&fast, &slow, &format!("{model}\n{program}")));
+    }
 }
 
 #[test]
@@ -153,6 +191,17 @@ fn grounded_values() {
 }
 
 #[test]
+fn feasible_arrangements() {
+    let generators: [Generator; 3] = [aimed::guarded_cycles, aimed::crowded, aimed::loops_on_cycles];
+    assert_alone(
+        Reductions::FEASIBLE_ARRANGEMENTS,
+        Reductions::empty(),
+        &generators.map(|aimed| (Model::Ps2, aimed)),
+        10,
+    );
+}
+
+#[test]
 fn linear_cycles() {
     let cases: [(Model, Generator); 2] = [(Model::Ps2, value_cycles), (Model::Ps2, aimed::crowded)];
     assert_alone(Reductions::LINEAR_CYCLES, Reductions::empty(), &cases, 10);
@@ -181,7 +230,9 @@ fn predictions() {
 fn the_reference_agrees_on_the_aimed_programs() {
     let ps2: [Generator; 7] =
         [private_locations, reservations, dead_values, third_thread, value_cycles, fences, assertions];
-    let others: [(Model, Generator); 5] = [
+    let others: [(Model, Generator); 7] = [
+        (Model::Vrc11, aimed::unused_loads),
+        (Model::Pf, aimed::contended_updates),
         (Model::Ps1, private_locations),
         (Model::Ps1, fences),
         (Model::Psir, non_atomics),

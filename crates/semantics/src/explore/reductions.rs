@@ -49,5 +49,11 @@ bitflags! {
         const UNROLLED_LOOPS = 1 << 19;
         /// While the candidates go on, the whole machine is searched now and then, in case that ends first.
         const TRIALS = 1 << 20;
+        /// A load whose result is not used reads the oldest message that it may, and waits for no other.
+        const UNUSED_LOADS = 1 << 21;
+        /// The view of a thread that only writes a location moves past the messages that leave it no room.
+        const TAKEN_PLACES = 1 << 22;
+        /// One location's part of a candidate execution is dropped if its values alone rule out the threads' paths.
+        const FEASIBLE_ARRANGEMENTS = 1 << 23;
     }
 }

@@ -88,7 +88,10 @@ impl Bits {
 
     #[inline]
     pub fn contains(&self, n: usize) -> bool {
-        self.word(n / 64) >> (n % 64) & 1 == 1
+        match &self.0 {
+            Words::One(word) => n < 64 && word >> n & 1 == 1,
+            Words::Many(words) => words.get(n / 64).is_some_and(|word| word >> (n % 64) & 1 == 1),
+        }
     }
 
     #[inline]
@@ -130,14 +133,17 @@ impl Bits {
     /// The greatest member in `range`.
     #[inline]
     pub fn last_in(&self, range: Range<usize>) -> Option<usize> {
-        let last =
-            |index: usize, word: u64| Some(64 * index + (word & word_of(&range, index)).checked_ilog2()? as usize);
         match &self.0 {
-            Words::One(word) => last(0, *word),
-            Words::Many(words) => {
-                (range.start / 64..words.len().min(range.end.div_ceil(64))).rev().find_map(|at| last(at, words[at]))
-            }
+            Words::One(word) => Some((word & word_below(range.end, 0)).checked_ilog2()? as usize),
+            Words::Many(_) => self.last_of_many(&range),
         }
+        .filter(|&last| last >= range.start)
+    }
+
+    #[cold]
+    fn last_of_many(&self, range: &Range<usize>) -> Option<usize> {
+        let last = |at: usize| Some(64 * at + (self.word(at) & word_below(range.end, at)).checked_ilog2()? as usize);
+        (range.start / 64..self.words().len().min(range.end.div_ceil(64))).rev().find_map(last)
     }
 
     /// The members, greatest first.

@@ -119,6 +119,7 @@ impl<S> Successors<S> {
             && !matches!(&self.purpose, Purpose::Follow(step) if step.thread != thread)
     }
 
+    #[inline]
     pub fn push<I: IntoIterator<Item = Step>>(
         &mut self,
         state: S,

@@ -6,16 +6,16 @@
 //! - states without the parts that no longer matter ([`forget`](super::forget)).
 
 use super::certifier::Certifier;
-use super::forget::Forgetter;
+use super::forget::{Forgetter, Gaps};
 use super::schedule::Schedule;
 use super::solo::Solo;
 use crate::explore::Reductions;
 use crate::explore::engine::Task;
 use crate::explore::future::Future;
 use crate::model::local::Action;
-use crate::model::promising::{Message, Move, Rules, State, Variant, Way, Ways};
+use crate::model::promising::{Message, Rules, State, Variant, Way, Ways};
 use crate::model::{Machine, Successors};
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 use std::borrow::Cow;
 
 /// A transition takes at most this many forced steps, so that the search soon looks at its limits again.
@@ -30,6 +30,8 @@ pub(super) struct Reduced<'p> {
     pub may_race: bool,
     /// Whether a transition may take several instructions, which a trace cannot.
     forces_steps: bool,
+    /// Whether some load may be an [unused one](Self::unused_load).
+    shortens_loads: bool,
 }
 
 /// A state, and what its waiting threads have declined: its messages say that of themselves.
@@ -47,6 +49,7 @@ impl Node {
     }
 
     /// The node after the thread has done its action, which ends its wait.
+    #[inline]
     pub fn woken(&self, mut state: State, thread: usize) -> Node {
         state.memory.iter_mut().for_each(|message| message.declined &= !(1 << thread));
         Node { state, declined_race: self.declined_race & !(1 << thread) }
@@ -66,9 +69,17 @@ impl<'p> Reduced<'p> {
         let speculates = speculation.is_some();
         let future = speculation.unwrap_or_else(|| Future::new(&rules.code));
         let may_race = rules.code.locations().any(|loc| rules.may_race_on(loc));
+        let gaps = Gaps {
+            merges_open: !speculates && !tracing,
+            skips_taken: !speculates && task.uses(Reductions::TAKEN_PLACES),
+        };
+        let shortens_loads = !speculates
+            && task.uses(Reductions::UNUSED_LOADS)
+            && rules.code.sites().any(|site| rules.code.is_unused_load(site));
         Reduced {
             task,
-            forgetter: Forgetter::new(&rules, !speculates && !tracing),
+            shortens_loads,
+            forgetter: Forgetter::new(&rules, gaps),
             solo: Solo::new(task, rules, future, !task.uses(Reductions::PROMISE_SHAPES)),
             speculates,
             may_race,
@@ -84,16 +95,36 @@ impl<'p> Reduced<'p> {
         &self.solo.walker.future
     }
 
-    pub fn simplified(&self, mut node: Node) -> Node {
+    pub fn simplify(&self, state: &mut State) {
         if self.task.uses(Reductions::DEAD_MESSAGES) {
-            self.forgetter.forget(&mut node.state, self.future());
+            self.forgetter.forget(state, self.future());
         }
-        node
+    }
+
+    /// For a load whose result is not used, a message that it can read without acquiring anything: the oldest.
+    ///
+    /// Any other message, present or future, would leave the thread with greater views and the same registers. With no
+    /// promises, a smaller view only allows more, so the other ways add no behaviour.
+    #[inline]
+    pub fn unused_load(&self, state: &State, thread: usize, action: &Action) -> Option<usize> {
+        let (true, &Action::Load { loc, order }) = (self.shortens_loads, action) else { return None };
+        let applies = self.rules().code.is_unused_load(state.locals.site(thread)) && !self.rules().may_race_on(loc);
+        let (index, _) = applies.then(|| state.readable(thread, loc, order).next())??;
+        let Message { view, declined, .. } = &state.memory[index];
+        let acquires_nothing = view.as_ref().is_none_or(|view| view.le(&state.views[thread].cur));
+        (acquires_nothing && declined >> thread & 1 == 0).then_some(index)
+    }
+
+    fn ways(&self, state: &State, thread: usize, action: &Action) -> Ways {
+        match self.unused_load(state, thread, action) {
+            Some(index) => smallvec![Way::Read(index)],
+            None => self.rules().ways(state, thread, action),
+        }
     }
 
     /// The ways to do `action` in `state` that the thread has not declined.
     pub fn undeclined(&self, node: &Node, state: &State, thread: usize, action: &Action) -> Ways {
-        let mut ways = self.rules().ways(state, thread, action);
+        let mut ways = self.ways(state, thread, action);
         ways.retain(|way| match way.read() {
             Some(index) => node.admits(thread, Some(&state.memory[index])),
             None => *way != Way::RacyRead || node.admits(thread, None),
@@ -104,34 +135,34 @@ impl<'p> Reduced<'p> {
     /// The steps of a thread that has no promise, and so stays consistent.
     fn advance(&self, node: &Node, thread: usize, action: &Action, out: &mut Successors<Node>) {
         let (rules, from) = (self.rules(), &node.state);
-        for way in self.undeclined(node, from, thread, action) {
-            let taken = out.wants(thread).then(|| rules.take(from.copy(), thread, action, way)).flatten();
-            let Some(Move { state, event, rounds }) = taken else { continue };
-            let Some(state) = (if rounds == 0 { self.after_forced_steps(state, thread) } else { Some(state) }) else {
-                continue;
-            };
-            let steps = || event.map(|event| rules.code.step(&from.locals, thread, event));
-            out.push(self.simplified(node.woken(state, thread)), thread, rounds, steps);
+        for &way in &self.undeclined(node, from, thread, action) {
+            if !out.wants(thread) {
+                break;
+            }
+            let mut next = node.woken(from.copy(), thread);
+            let Some((event, rounds)) = rules.apply(&mut next.state, thread, action, way) else { continue };
+            if rounds > 0 || self.take_forced_steps(&mut next.state, thread).is_some() {
+                self.simplify(&mut next.state);
+                out.push(next, thread, rounds, || event.map(|event| rules.code.step(&from.locals, thread, event)));
+            }
         }
     }
 
     /// Takes the thread's next actions while they are accesses that go alone, in one way, and with nothing to wait
     /// for. The state before such an access has one successor, and is not worth remembering.
-    fn after_forced_steps(&self, mut state: State, thread: usize) -> Option<State> {
+    fn take_forced_steps(&self, state: &mut State, thread: usize) -> Option<()> {
         let rules = self.rules();
         for _ in (0..FORCED_STEPS).take_while(|_| self.forces_steps) {
             let action = rules.code.action(&state.locals, thread);
-            if action.access().is_none() || self.may_wait(&state, thread, &action) {
+            if action.access().is_none() || self.may_wait(state, thread, &action) {
                 break;
             }
-            match rules.ways(&state, thread, &action)[..] {
-                [way] if self.goes_alone(&state, thread, &action) => {
-                    state = rules.take(state, thread, &action, way)?.state;
-                }
+            match self.ways(state, thread, &action)[..] {
+                [way] if self.goes_alone(state, thread, &action) => rules.apply(state, thread, &action, way)?,
                 _ => break,
-            }
+            };
         }
-        Some(state)
+        Some(())
     }
 
     fn move_everyone(&self, node: &Node, out: &mut Successors<Node>) {

@@ -63,7 +63,8 @@ impl Reduced<'_> {
     /// Whether `action` is a read that some run does not take with the messages that there are now.
     pub(super) fn may_wait(&self, state: &State, thread: usize, action: &Action) -> bool {
         let (Action::Load { loc, .. } | Action::Update { loc, .. }) = *action else { return false };
-        self.may_get_message(state, thread, loc) || self.may_be_stranded(state, thread)
+        (self.may_get_message(state, thread, loc) || self.may_be_stranded(state, thread))
+            && self.unused_load(state, thread, action).is_none()
     }
 
     /// Whether another thread may yet add a message to `loc`, or lower the view of one.

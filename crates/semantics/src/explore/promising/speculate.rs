@@ -222,7 +222,9 @@ impl Reduced<'_> {
     fn conclude(&self, from: &Node, declined_race: u64, steps: Steps<'_>, thread: usize, out: &mut Successors<Node>) {
         for Steps { state, events, rounds } in self.concluded(steps, thread, &mut out.bounds) {
             let steps = || events.into_iter().map(|event| self.rules().code.step(&from.state.locals, thread, event));
-            out.push(self.simplified(Node { state: state.into_owned(), declined_race }), thread, rounds, steps);
+            let mut state = state.into_owned();
+            self.simplify(&mut state);
+            out.push(Node { state, declined_race }, thread, rounds, steps);
         }
     }
 }

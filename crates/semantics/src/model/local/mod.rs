@@ -10,15 +10,31 @@ mod report;
 pub use action::{Action, Update};
 pub use report::{Rival, sampled_freeze};
 
+use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use vouch_ir::{Address, BinaryOp, Expr, Layout, Loc, Observed, Op, Ordering, Pc, Program, Reg, RegSet, Value};
 
 /// Every thread's position and registers, and what has been printed.
-#[derive(Clone, Debug, Hash)]
+#[derive(Clone, Debug)]
 pub struct Locals {
     pcs: Vec<u32>,
     registers: Vec<Value>,
     pub prints: Vec<Value>,
+}
+
+/// Most registers are dead, and so 0. Those take one bit each, which leaves the number 0 to stand for undef.
+impl Hash for Locals {
+    fn hash<H: Hasher>(&self, hasher: &mut H) {
+        (&self.pcs, &self.prints).hash(hasher);
+        for group in self.registers.chunks(32) {
+            let mut set = group.iter().rfold(0, |set, &value| set << 1 | u32::from(value != Value::ZERO));
+            hasher.write_u32(set);
+            while set != 0 {
+                hasher.write_i64(group[set.trailing_zeros() as usize].int().unwrap_or(0));
+                set &= set - 1;
+            }
+        }
+    }
 }
 
 impl Locals {
@@ -172,6 +188,18 @@ impl<'p> Code<'p> {
 
     pub fn is_finished(&self, locals: &Locals, thread: usize) -> bool {
         locals.pc(thread) == self.program.threads[thread].end()
+    }
+
+    /// Every instruction of every thread.
+    pub fn sites(&self) -> impl Iterator<Item = Site> {
+        self.threads().flat_map(|thread| self.program.threads[thread].ops().map(move |(pc, _)| Site::new(thread, pc)))
+    }
+
+    /// Whether the instruction is a load whose result nothing will read.
+    pub fn is_unused_load(&self, site: Site) -> bool {
+        let (thread, pc) = (site.thread(), site.pc());
+        let Some(Op::Load { dst, .. }) = self.program.threads[thread].op(pc) else { return false };
+        dst.is_none_or(|dst| !self.live[thread][pc.next().0].contains(dst))
     }
 
     pub fn all_finished(&self, locals: &Locals) -> bool {

@@ -10,6 +10,9 @@ use std::hash::{Hash, Hasher};
 use std::ops::Range;
 use vouch_ir::{Loc, Value};
 
+/// Below this many messages, a scan is quicker than a binary search.
+const SHORT_MEMORY: usize = 32;
+
 /// The room between a message and the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u8)]
@@ -103,7 +106,11 @@ impl Message {
 impl State {
     /// The indices of the messages to `loc`. There is always one.
     pub fn range(&self, loc: Loc) -> Range<usize> {
-        let start = self.memory.partition_point(|message| message.loc < loc);
+        let is_before = |message: &Message| message.loc < loc;
+        let start = match self.memory.len() {
+            ..SHORT_MEMORY => self.memory.iter().take_while(|message| is_before(message)).count(),
+            _ => self.memory.partition_point(is_before),
+        };
         start..start + self.memory[start..].iter().take_while(|message| message.loc == loc).count()
     }
 

@@ -59,6 +59,7 @@ impl Rules<'_> {
 
 impl State {
     /// A copy in which to take the next step, with room for its message.
+    #[inline]
     pub fn copy(&self) -> State {
         let mut memory = Vec::with_capacity(self.memory.len() + 2);
         memory.extend_from_slice(&self.memory);

@@ -85,14 +85,25 @@ impl Rules<'_> {
 
     /// Does `action` in one of its [ways](Self::ways), unless the thread's promises forbid that.
     pub fn take(&self, mut state: State, thread: usize, action: &Action, way: Way) -> Option<Move> {
+        let (event, rounds) = self.apply(&mut state, thread, action, way)?;
+        Some(Move { state, event, rounds })
+    }
+
+    /// As [`take`](Self::take), in place. Gives the [`Move`]'s event and rounds; with `None`, the state is spoilt.
+    pub fn apply(
+        &self,
+        state: &mut State,
+        thread: usize,
+        action: &Action,
+        way: Way,
+    ) -> Option<(Option<Event<Loc>>, u32)> {
         let mut result = Value::ZERO;
         let mut event = None;
         if !matches!(action, Action::Repeat) {
             state.clock.tick();
-            event = Some(self.perform(&mut state, thread, action, way, &mut result)?);
+            event = Some(self.perform(state, thread, action, way, &mut result)?);
         }
-        let rounds = self.code.resume(&mut state.locals, thread, result);
-        Some(Move { state, event, rounds })
+        Some((event, self.code.resume(&mut state.locals, thread, result)))
     }
 
     /// Each way in which the thread can do `action`.

@@ -2,9 +2,12 @@
 
 use super::coherence::{Arrangement, Arrangements, Order, Source, arrange};
 use super::skeleton::{Event, Skeleton, Skeletons};
+use super::values::Values;
 use super::work::{Stop, Work};
-use crate::model::local::Code;
+use crate::explore::Reductions;
+use crate::explore::promising::reduced::Reduced;
 use crate::model::pomset::{Events, events};
+use itertools::Itertools;
 use smallvec::SmallVec;
 use std::ops::Range;
 use vouch_ir::{Fence, Loc};
@@ -17,37 +20,32 @@ pub(super) struct Execution<'s> {
     arranged: Vec<(&'s Arrangements, usize)>,
     /// For each event, the write that it reads, if it reads one.
     pub sources: Vec<Source>,
-    /// Each write that may be promised before a read or an SC fence, with the last of those.
+    /// See [`Skeleton::overtakings`].
     overtakings: Vec<(usize, usize)>,
     sc_fences: Events,
     /// The events of each thread that has some.
     threads: Threads,
-    /// For each event, those from which a path leads to it. Only [`has_cycle`](Self::has_cycle) keeps it true.
-    pasts: Vec<Events>,
 }
 
-pub(super) type Visit<'v> = &'v mut dyn FnMut(&mut Execution<'_>, &mut Work<'_>) -> Result<(), Stop>;
+pub(super) type Visit<'v> = &'v mut dyn FnMut(&Execution<'_>, &mut Work<'_>) -> Result<(), Stop>;
 
-/// Shows `visit` each coherent execution in which every thread finishes, whatever its values and its cycles.
-pub(super) fn each_execution(code: &Code<'_>, work: &mut Work<'_>, visit: Visit<'_>) -> Result<(), Stop> {
-    let mut skeletons = Skeletons::new(code);
+/// Shows `visit` each coherent execution of the `wanted` skeletons, whatever its cycles. Its values may not fit its paths.
+pub(super) fn each_execution(
+    machine: &Reduced<'_>,
+    wanted: &dyn Fn(&Skeleton) -> bool,
+    work: &mut Work<'_>,
+    visit: Visit<'_>,
+) -> Result<(), Stop> {
+    let mut skeletons = Skeletons::new(&machine.rules().code);
     while let Some(skeleton) = skeletons.next(work)? {
-        let mut locations: Vec<Loc> = skeleton.events.iter().filter_map(Event::loc).collect();
-        locations.sort_unstable();
-        locations.dedup();
-        let mut arrangements = Vec::new();
-        for loc in locations {
-            arrangements.push(arrange(
-                &skeleton,
-                loc,
-                code.observed_locations().any(|observed| observed == loc),
-                work,
-            )?);
+        if !wanted(&skeleton) {
+            continue;
         }
+        let Some(arrangements) = arrange_all(machine, &skeleton, work)? else { continue };
         let mut execution = Execution::new(&skeleton, &arrangements);
         loop {
             work.spend(1)?;
-            visit(&mut execution, work)?;
+            visit(&execution, work)?;
             if !execution.advance() {
                 break;
             }
@@ -56,13 +54,34 @@ pub(super) fn each_execution(code: &Code<'_>, work: &mut Work<'_>, visit: Visit<
     Ok(())
 }
 
+/// The arrangements of each location that the skeleton accesses, in order; `None` if some location has none.
+///
+/// An execution is one arrangement for each location, so it pays to drop early those that by themselves contradict a
+/// branch, or the success of a compare-and-swap.
+fn arrange_all(
+    machine: &Reduced<'_>,
+    skeleton: &Skeleton,
+    work: &mut Work<'_>,
+) -> Result<Option<Vec<Arrangements>>, Stop> {
+    let (code, mut values, mut all) = (&machine.rules().code, Values::default(), Vec::new());
+    for loc in skeleton.events.iter().filter_map(Event::loc).sorted_unstable().dedup() {
+        let mut found = arrange(skeleton, loc, code.observed_locations().any(|observed| observed == loc), work)?;
+        if machine.task.uses(Reductions::FEASIBLE_ARRANGEMENTS) && !skeleton.conditions.is_empty() {
+            found.all.retain(|arrangement| values.admits(code, skeleton, &found.reads, &arrangement.sources));
+        }
+        if found.all.is_empty() {
+            return Ok(None);
+        }
+        all.push(found);
+    }
+    Ok(Some(all))
+}
+
 impl<'s> Execution<'s> {
     /// The first execution of the skeleton.
     fn new(skeleton: &'s Skeleton, arrangements: &'s [Arrangements]) -> Self {
         let all = 0..skeleton.events.len();
         let sc_fences = events(all.clone().filter(|&event| skeleton.events[event].fence() == Some(Fence::Sc)));
-        let waits = |event: &usize| skeleton.events[*event].reads() || sc_fences.contains(*event);
-        let overtakings = all.clone().filter_map(|write| Some((write, skeleton.overtaken_by(write).find(waits)?)));
         let threads = skeleton
             .events
             .chunk_by(|a, b| a.site.thread() == b.site.thread())
@@ -72,9 +91,8 @@ impl<'s> Execution<'s> {
             threads: threads.collect(),
             arranged: arrangements.iter().map(|arrangements| (arrangements, 0)).collect(),
             sources: vec![None; all.len()],
-            overtakings: overtakings.collect(),
+            overtakings: skeleton.overtakings().collect(),
             sc_fences,
-            pasts: vec![Events::EMPTY; all.len()],
         };
         (0..arrangements.len()).for_each(|position| execution.choose(position, 0));
         execution
@@ -143,32 +161,37 @@ impl<'s> Execution<'s> {
     /// it overtakes. So a cycle has such an edge. With no cycle, the events can be taken in an order that needs
     /// no promise, and with views that are no greater. The order of the SC fences is not known, so each counts
     /// as following all the others.
-    pub fn has_cycle(&mut self) -> bool {
+    pub fn has_cycle(&self) -> bool {
         if self.sc_fences.is_empty() && self.is_acyclic() {
             return false;
         }
-        let pasts = &mut self.pasts;
-        pasts.fill(Events::EMPTY);
-        let mut fenced = self.sc_fences;
+        self.threads.iter().any(|own| {
+            // What follows a write also follows the earlier ones of its thread, so one set grows to serve them all.
+            let mut reached = Events::EMPTY;
+            self.overtakings.iter().rev().filter(|(write, _)| own.contains(write)).any(|&(write, wait)| {
+                reached |= Events::range(write..own.end);
+                self.add_followers(&mut reached);
+                reached.contains(wait)
+            })
+        })
+    }
+
+    /// Adds the events to which a path leads from those `reached`, which hold the rest of each of their threads.
+    fn add_followers(&self, reached: &mut Events) {
         loop {
-            let mut changed = false;
-            for events in &self.threads {
-                let mut past = Events::EMPTY;
-                for event in events.clone() {
-                    if let Some(source) = self.sources[event] {
-                        past |= pasts[usize::from(source)];
-                    } else if self.sc_fences.contains(event) {
-                        past |= fenced;
-                        changed |= std::mem::replace(&mut fenced, past) != past;
-                    }
-                    past.add(event);
-                    changed |= std::mem::replace(&mut pasts[event], past) != past;
+            let before = *reached;
+            for thread in &self.threads {
+                let is_fenced = !(*reached & self.sc_fences).is_empty();
+                let follows = |&event: &usize| match self.sources[event] {
+                    Some(write) => reached.contains(write.into()),
+                    None => is_fenced && self.sc_fences.contains(event),
+                };
+                if let Some(first) = thread.clone().take_while(|&event| !reached.contains(event)).find(follows) {
+                    *reached |= Events::range(first..thread.end);
                 }
             }
-            if self.overtakings.iter().any(|&(write, wait)| pasts[wait].contains(write)) {
-                return true;
-            } else if !changed {
-                return false;
+            if *reached == before {
+                return;
             }
         }
     }

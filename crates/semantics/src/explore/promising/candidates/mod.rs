@@ -34,7 +34,7 @@ use crate::model::{Behaviour, Step};
 use execution::{Execution, each_execution};
 use guided::Guided;
 use rustc_hash::FxHashSet;
-use skeleton::{Event, Kind};
+use skeleton::{Event, Kind, Skeleton};
 use std::borrow::Cow;
 use supply::Supply;
 use unroll::Unrolled;
@@ -145,8 +145,10 @@ impl<'s> Search<'s> {
 
     fn run(&mut self, work: &mut Work<'_>) -> Result<(), Stop> {
         let (code, mut values) = (&self.machine.rules().code, Values::default());
-        each_execution(code, work, &mut |execution, work| {
-            let needs_promise = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES) || execution.has_cycle();
+        let tries_acyclic = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES);
+        let may_need_promise = |skeleton: &Skeleton| tries_acyclic || skeleton.overtakings().next().is_some();
+        each_execution(self.machine, &may_need_promise, work, &mut |execution, work| {
+            let needs_promise = tries_acyclic || execution.has_cycle();
             if !needs_promise || !values.evaluate(code, execution, &[]) {
                 return Ok(());
             } else if !values.has_open() {

@@ -36,7 +36,7 @@ pub(in crate::explore::promising) fn explore(machine: &Reduced<'_>) -> Option<Ex
     let (mut values, mut state, mut seen, mut found) =
         (Values::default(), Vec::new(), FxHashSet::default(), Vec::new());
     let mut work = Work::new(task.limits, 1, task.limits.max_states, &|_| None).allowing(FREE_WORK);
-    let listed = each_execution(code, &mut work, &mut |execution, work| {
+    let listed = each_execution(machine, &|_| true, &mut work, &mut |execution, work| {
         if execution.is_acyclic()
             && values.evaluate(code, execution, &[])
             && values.observe(code, execution, &mut state)

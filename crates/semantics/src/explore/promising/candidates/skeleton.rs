@@ -101,6 +101,12 @@ impl Skeleton {
         })
     }
 
+    /// Each write that may be promised before a read or an SC fence, with the last of those.
+    pub fn overtakings(&self) -> impl Iterator<Item = (usize, usize)> {
+        let waits = |&event: &usize| self.events[event].reads() || self.events[event].fence() == Some(Fence::Sc);
+        (0..self.events.len()).filter_map(move |write| Some((write, self.overtaken_by(write).find(waits)?)))
+    }
+
     fn term(&mut self, formula: Formula) -> Term {
         let constant = |term: Term| if let Formula::Const(value) = self.formulas[term.0] { Some(value) } else { None };
         self.formulas.push(formula.apply(constant).map_or(formula, Formula::Const));

@@ -4,9 +4,10 @@
 //! writes with open values one is the first to enter the memory, and its thread [supplies](super::supply) its value
 //! from the writes that are not open. So each such write is tried with each such value, until none is open.
 
+use super::coherence::Source;
 use super::execution::Execution;
 use super::linear::Equations;
-use super::skeleton::{Formula, Term};
+use super::skeleton::{Formula, Skeleton, Term};
 use super::supply::{Supply, Writes};
 use super::work::{Stop, Work};
 use crate::explore::fingerprint::fingerprint;
@@ -37,19 +38,18 @@ impl Values {
 
     /// Evaluates every term, taking the guesses as given. Gives whether that fits the guesses and the paths.
     pub fn evaluate(&mut self, code: &Code<'_>, execution: &Execution<'_>, guesses: &[(Term, Value)]) -> bool {
-        let skeleton = execution.skeleton;
-        self.values.clear();
-        self.values.resize(skeleton.formulas.len(), None);
-        self.is_met.clear();
-        self.is_met.resize(skeleton.formulas.len(), false);
-        guesses.iter().for_each(|&(term, value)| (self.values[term.0], self.is_met[term.0]) = (Some(value), true));
-        let takes_paths = skeleton.conditions.iter().all(|&(condition, truth)| {
-            self.value(code, execution, condition).is_none_or(|value| value.may_be_true() == truth)
-        });
-        takes_paths && {
-            (0..skeleton.formulas.len()).for_each(|term| _ = self.value(code, execution, Term(term)));
-            guesses.iter().all(|&(term, guess)| self.compute(code, execution, term).is_none_or(|value| value == guess))
+        let (skeleton, source) = (execution.skeleton, |read: usize| Some(execution.sources[read]));
+        let mut evaluation = Evaluation::new(self, code, skeleton, guesses, source);
+        evaluation.may_take_paths() && {
+            (0..skeleton.formulas.len()).for_each(|term| _ = evaluation.value(Term(term)));
+            guesses.iter().all(|&(term, guess)| evaluation.compute(term).is_none_or(|value| value == guess))
         }
+    }
+
+    /// Whether the paths may be taken if these `reads` have these `sources`, whatever the other reads take.
+    pub fn admits(&mut self, code: &Code<'_>, skeleton: &Skeleton, reads: &[u8], sources: &[Source]) -> bool {
+        let source = |read: usize| reads.iter().position(|&known| usize::from(known) == read).map(|at| sources[at]);
+        Evaluation::new(self, code, skeleton, &[], source).may_take_paths()
     }
 
     /// Sets `state` to what is observed at the end, with undef for what is open. Gives whether the filter keeps it.
@@ -66,21 +66,51 @@ impl Values {
     pub fn has_open(&self) -> bool {
         self.values.contains(&None)
     }
+}
 
-    fn value(&mut self, code: &Code<'_>, execution: &Execution<'_>, term: Term) -> Option<Value> {
-        if !std::mem::replace(&mut self.is_met[term.0], true) {
-            self.values[term.0] = self.compute(code, execution, term);
-        }
-        self.get(term)
+/// Fills in [`Values`] on demand. `source` gives what a read takes, if that is known.
+struct Evaluation<'e, F> {
+    known: &'e mut Values,
+    code: &'e Code<'e>,
+    skeleton: &'e Skeleton,
+    source: F,
+}
+
+impl<'e, F: Fn(usize) -> Option<Source>> Evaluation<'e, F> {
+    fn new(
+        known: &'e mut Values,
+        code: &'e Code<'e>,
+        skeleton: &'e Skeleton,
+        guesses: &[(Term, Value)],
+        source: F,
+    ) -> Self {
+        known.values.clear();
+        known.values.resize(skeleton.formulas.len(), None);
+        known.is_met.clear();
+        known.is_met.resize(skeleton.formulas.len(), false);
+        guesses.iter().for_each(|&(term, value)| (known.values[term.0], known.is_met[term.0]) = (Some(value), true));
+        Evaluation { known, code, skeleton, source }
     }
 
-    fn compute(&mut self, code: &Code<'_>, execution: &Execution<'_>, term: Term) -> Option<Value> {
-        match execution.skeleton.formulas[term.0] {
-            Formula::Read(event, loc) => match execution.sources[event] {
-                Some(write) => self.value(code, execution, execution.skeleton.events[usize::from(write)].written()?.1),
-                None => Some(code.initial_value(loc)),
+    fn may_take_paths(&mut self) -> bool {
+        let mut conditions = self.skeleton.conditions.iter();
+        conditions.all(|&(condition, truth)| self.value(condition).is_none_or(|value| value.may_be_true() == truth))
+    }
+
+    fn value(&mut self, term: Term) -> Option<Value> {
+        if !std::mem::replace(&mut self.known.is_met[term.0], true) {
+            self.known.values[term.0] = self.compute(term);
+        }
+        self.known.get(term)
+    }
+
+    fn compute(&mut self, term: Term) -> Option<Value> {
+        match self.skeleton.formulas[term.0] {
+            Formula::Read(event, loc) => match (self.source)(event)? {
+                Some(write) => self.value(self.skeleton.events[usize::from(write)].written()?.1),
+                None => Some(self.code.initial_value(loc)),
             },
-            formula => formula.apply(|operand| self.value(code, execution, operand)),
+            formula => formula.apply(|operand| self.value(operand)),
         }
     }
 }
