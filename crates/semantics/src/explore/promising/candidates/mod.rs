@@ -45,6 +45,10 @@ use work::{Stop, Work};
 
 /// The most work that goes into showing that a program has no undefined behaviour.
 const WORK_ON_FAULTS: usize = 1 << 16;
+/// A program with SC fences is first given this many steps of the whole machine.
+const FENCED_TRIAL_STEPS: usize = 1 << 10;
+/// With fewer accesses than this, the candidates cost less than those steps.
+const FENCED_TRIAL_ACCESSES: usize = 16;
 /// A run with the fewest promises is looked for among this many states, before one is taken from a candidate.
 const SHORTEST_RUN_STATES: usize = 2000;
 
@@ -77,6 +81,13 @@ fn may_add_faults(machine: &Reduced<'_>, known: &Exploration) -> bool {
 /// The machine's behaviours; `None` if the program is beyond this method.
 pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let unrolled = unrolled(whole)?;
+    // SC fences leave the machine few promises, while only a guided search can see that they forbid a candidate.
+    if whole.future().anywhere().contains(May::SC_FENCE)
+        && unrolled.program.ops().filter_map(Op::access).count() >= FENCED_TRIAL_ACCESSES
+        && let Some(exploration) = trial::trial(whole, FENCED_TRIAL_STEPS)
+    {
+        return Some(exploration);
+    }
     let promise_free = Promising(Variant::PromiseFree).explore(whole.task);
     if promise_free.complete().is_none() {
         // An orderly bound says that all within it was covered, which is not so until promises have been tried.

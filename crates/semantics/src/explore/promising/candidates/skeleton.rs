@@ -72,6 +72,13 @@ impl Event {
     }
 }
 
+/// One side of an equation.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Side {
+    Const(Value),
+    Term(usize),
+}
+
 #[derive(Clone, Default)]
 pub(super) struct Skeleton {
     pub formulas: Vec<Formula>,
@@ -134,9 +141,29 @@ impl Skeleton {
         if let Formula::Const(value) = self.formulas[condition.0] {
             return (value.may_be_true() == truth).then(|| self.clone());
         }
+        // Code often tests again what a compare-and-swap has just decided.
+        let (sides, are_equal) = self.equation(condition, truth);
+        let mut known = self.conditions.iter().map(|&(condition, truth)| self.equation(condition, truth));
+        if let Some((_, were_equal)) = known.find(|(theirs, _)| *theirs == sides) {
+            return (were_equal == are_equal).then(|| self.clone());
+        }
         let mut narrower = self.clone();
         narrower.conditions.push((condition, truth));
         Some(narrower)
+    }
+
+    /// That `condition` is `truth`, as two sides and whether they are equal.
+    fn equation(&self, condition: Term, truth: bool) -> ([Side; 2], bool) {
+        let side = |term: Term| match self.formulas[term.0] {
+            Formula::Const(value) => Side::Const(value),
+            _ => Side::Term(term.0),
+        };
+        let ([a, b], are_equal) = match self.formulas[condition.0] {
+            Formula::Binary(BinaryOp::Eq, a, b) => ([side(a), side(b)], truth),
+            Formula::Binary(BinaryOp::Ne, a, b) => ([side(a), side(b)], !truth),
+            _ => ([side(condition), Side::Const(Value::ZERO)], !truth),
+        };
+        ([a.min(b), a.max(b)], are_equal)
     }
 }
 
