@@ -31,7 +31,7 @@ impl Hunt<'_> {
         let (mut compiler, mut text) = (self.compiler.clone(), case.text.clone());
         let unshrunk = |mishap: Mishap| {
             let symptom = Symptom { mishap, change: None, earlier: Vec::new() };
-            Ok(hunt.failure(case, &self.compiler, case.text.clone(), suspect, symptom, &hunt.brief))
+            Ok(hunt.failure(case, self.compiler, case.text.clone(), suspect, symptom, &hunt.brief))
         };
         // A hang is left as it is, since each try would wait it out.
         if suspect.kind == FailureKind::Hung {

@@ -2,6 +2,7 @@
 //!
 //! - no promise in a program to which promises cannot matter ([`cycles`](super::cycles));
 //! - one order of the steps that commute ([`schedule`](super::schedule));
+//! - one message for a load whose result is not used ([`Reduced::unused_load`]);
 //! - only the promises and reservations that can help ([`speculate`](super::speculate));
 //! - states without the parts that no longer matter ([`forget`](super::forget)).
 
