@@ -137,7 +137,11 @@ impl Thread<'_> {
 
 /// One of some families of patterns.
 fn one_of(seed: u64, families: &[&[&str]], one_in: u8) -> Program {
-    from_patterns(seed, families[seed as usize % families.len()], one_in, 1)
+    from_patterns(seed, family(seed, families), one_in, 1)
+}
+
+fn family<'f>(seed: u64, families: &[&'f [&'f str]]) -> &'f [&'f str] {
+    families[seed as usize % families.len()]
 }
 
 /// Load buffering whose promised write comes after accesses to a location that no other thread uses.
@@ -187,7 +191,7 @@ pub fn reservations(seed: u64) -> Program {
 pub fn dead_values(seed: u64) -> Program {
     let families: [&[&str]; 2] =
         [&["s/x su/x ?fence su/y", "lu/y ?fence lsu/x l/x"], &["l/x s/y s/y", "l/y ?lu/y su/x"]];
-    from_patterns(seed, families[seed as usize % 2], 3, 2)
+    from_patterns(seed, family(seed, &families), 3, 2)
 }
 
 /// Loads whose results are often not observed, of messages that may carry a view, before accesses that the view limits.
@@ -198,7 +202,7 @@ pub fn unused_loads(seed: u64) -> Program {
         &["s/x lL/x su/x", "s/x lL/x lL/x", "l/x ?r/y"],
         &["S/d r/x", "la/x a/x L/d", "?s/x a/x r/y"],
     ];
-    from_patterns(seed, families[seed as usize % families.len()], 4, 2)
+    from_patterns(seed, family(seed, &families), 4, 2)
 }
 
 /// Updates of one location by threads that go on to write it again, to read it, or to pass their views on.
@@ -209,7 +213,7 @@ pub fn contended_updates(seed: u64) -> Program {
         &["c/x cu/x", "c/x sS/y cs/x", "c/x c/x ?fence lL/y"],
         &["c/x c/x", "?sS/x c/x", "c/x ?fence sr/y c/x", "la/y ?fence lL/x"],
     ];
-    from_patterns(seed, families[seed as usize % families.len()], 6, 1)
+    one_of(seed, &families, 6)
 }
 
 /// A cycle of two threads that a third disturbs, or a cycle of three.

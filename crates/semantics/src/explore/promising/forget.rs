@@ -107,8 +107,8 @@ impl Forgetter {
         let precedes_owned = |index: usize| messages.get(index - start + 1).is_some_and(|next| next.owner.is_some());
         let first =
             range.clone().find(|&index| reach.accessed.contains(index) || precedes_owned(index)).unwrap_or(last);
-        let mut messages = messages.iter_mut();
-        for index in range.clone() {
+        let (own, mut messages) = (Bits::range(range.clone()), messages.iter_mut());
+        for index in range {
             let Some(message) = messages.next() else { break };
             if message.owner.is_none() && index != first && !reach.accessed.contains(index) {
                 dropped.add(index);
@@ -122,7 +122,7 @@ impl Forgetter {
                 || (index == last && self.observed[loc.0]);
             if let Some(view) = &mut message.view {
                 if is_read && anyone.contains(May::ACQUIRE) {
-                    *view -= &Bits::range(range.clone())
+                    *view -= &own
                 } else {
                     *view = View::BOTTOM
                 }

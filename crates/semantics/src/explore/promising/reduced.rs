@@ -46,7 +46,7 @@ pub(super) struct Node {
 impl Node {
     /// Whether the thread may still read this message, or with `None` a race's undef.
     pub fn admits(&self, thread: usize, message: Option<&Message>) -> bool {
-        message.map_or(self.declined_race, |message| message.declined) >> thread & 1 == 0
+        message.map_or(self.declined_race >> thread & 1 == 0, |message| !message.is_declined_by(thread))
     }
 
     /// The node after the thread has done its action, which ends its wait.
@@ -111,9 +111,9 @@ impl<'p> Reduced<'p> {
         let (true, &Action::Load { loc, order }) = (self.shortens_loads, action) else { return None };
         let applies = self.rules().code.is_unused_load(state.locals.site(thread)) && !self.rules().may_race_on(loc);
         let (index, _) = applies.then(|| state.readable(thread, loc, order).next())??;
-        let Message { view, declined, .. } = &state.memory[index];
-        let acquires_nothing = view.as_ref().is_none_or(|view| view.le(&state.views[thread].cur));
-        (acquires_nothing && declined >> thread & 1 == 0).then_some(index)
+        let message = &state.memory[index];
+        let acquires_nothing = message.view.as_ref().is_none_or(|view| view.le(&state.views[thread].cur));
+        (acquires_nothing && !message.is_declined_by(thread)).then_some(index)
     }
 
     fn ways(&self, state: &State, thread: usize, action: &Action) -> Ways {

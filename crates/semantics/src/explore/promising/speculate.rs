@@ -83,7 +83,7 @@ impl Reduced<'_> {
 
     /// The step, unless it splits a promise where it could use the gap before it, and no RMW can profit.
     pub(super) fn take_promising(&self, state: &State, thread: usize, action: &Action, way: Way) -> Option<Move> {
-        let next = self.rules().take(state.copy(), thread, action, way)?;
+        let next = self.rules().take(state, thread, action, way)?;
         let Way::Write(Spot::Split(index)) = way else { return Some(next) };
         let may_profit = self.future().of(&next.state.locals, thread).may_use(state.memory[index].loc, Use::UPDATE);
         (may_profit || state.memory[index].gap != Gap::Open || !self.shapes()).then_some(next)

@@ -220,7 +220,7 @@ impl<'p> Walker<'p> {
                 }
             }
         }
-        let steps = ways.into_iter().rev().filter_map(move |way| self.rules.take(state.copy(), thread, action, way));
+        let steps = ways.into_iter().rev().filter_map(move |way| self.rules.take(state, thread, action, way));
         steps.filter(move |next| next.state.promise_consistent(thread)).chain(lowered.into_iter().rev())
     }
 

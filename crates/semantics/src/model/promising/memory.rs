@@ -87,6 +87,10 @@ impl Message {
         self.owner.map(usize::from) == Some(thread)
     }
 
+    pub fn is_declined_by(&self, thread: usize) -> bool {
+        self.declined >> thread & 1 == 1
+    }
+
     pub fn is_promise_of(&self, thread: usize) -> bool {
         self.is_owned_by(thread) && self.value.is_some()
     }

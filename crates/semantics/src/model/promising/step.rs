@@ -83,8 +83,9 @@ impl Rules<'_> {
         ways
     }
 
-    /// Does `action` in one of its [ways](Self::ways), unless the thread's promises forbid that.
-    pub fn take(&self, mut state: State, thread: usize, action: &Action, way: Way) -> Option<Move> {
+    /// Does `action` on a copy of `state`, in one of its [ways](Self::ways), unless the thread's promises forbid that.
+    pub fn take(&self, state: &State, thread: usize, action: &Action, way: Way) -> Option<Move> {
+        let mut state = state.copy();
         let (event, rounds) = self.apply(&mut state, thread, action, way)?;
         Some(Move { state, event, rounds })
     }
@@ -108,7 +109,7 @@ impl Rules<'_> {
 
     /// Each way in which the thread can do `action`.
     pub fn program_steps(&self, state: &State, thread: usize, action: &Action) -> impl Iterator<Item = Move> {
-        self.ways(state, thread, action).into_iter().filter_map(move |way| self.take(state.copy(), thread, action, way))
+        self.ways(state, thread, action).into_iter().filter_map(move |way| self.take(state, thread, action, way))
     }
 
     /// Changes the memory and the views, and sets the instruction's `result` if it has one.
