@@ -52,7 +52,7 @@ impl Source {
         let text = match bytes {
             [0xfe, 0xff, ..] | [0, 1..=255, ..] => UTF_16BE.decode(bytes).0.into_owned(),
             [0xff, 0xfe, ..] | [1..=255, 0, ..] => UTF_16LE.decode(bytes).0.into_owned(),
-            _ => utf8_or_latin1(bytes),
+            _ => str::from_utf8(bytes).map_or_else(|_| utf8_or_latin1(bytes), str::to_owned),
         };
         if text.contains('\0') {
             return refuse("this is not a text file".into());

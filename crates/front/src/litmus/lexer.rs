@@ -137,6 +137,8 @@ impl Scanner {
                 self.depth = self.depth.saturating_sub(1);
                 (Some(Kind::Symbol), 1)
             }
+            // No operator starts with these, and they are most of the symbols.
+            [b'(' | b')' | b'[' | b']' | b',' | b';' | b':', ..] => (Some(Kind::Symbol), 1),
             _ => (Some(Kind::Symbol), operators.into_iter().find(|op| text.starts_with(**op)).map_or(1, |op| op.len())),
         })
     }
