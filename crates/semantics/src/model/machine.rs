@@ -110,13 +110,18 @@ impl<S> Successors<S> {
         !matches!(self.purpose, Purpose::Search)
     }
 
+    /// The one step that is of use, if a run is being followed.
+    pub fn followed(&self) -> Option<&Step> {
+        if let Purpose::Follow(step) = &self.purpose { Some(step) } else { None }
+    }
+
     /// Whether transitions of `thread` are still of use.
     pub fn wants(&self, thread: usize) -> bool {
         // A certification that meets a limit reports it here, and offers no transition.
         let has_run_out = |bound: &Bound| matches!(bound, Bound::Time | Bound::Memory | Bound::Interrupted);
         !self.is_stopped
             && (self.bounds.is_empty() || !self.bounds.iter().any(has_run_out))
-            && !matches!(&self.purpose, Purpose::Follow(step) if step.thread != thread)
+            && self.followed().is_none_or(|step| step.thread == thread)
     }
 
     #[inline]
@@ -128,7 +133,7 @@ impl<S> Successors<S> {
         steps: impl FnOnce() -> I,
     ) {
         let steps = if self.is_recording() { steps().into_iter().collect() } else { Vec::new() };
-        let is_other = matches!(&self.purpose, Purpose::Follow(step) if steps.iter().any(|ours| *ours != **step));
+        let is_other = self.followed().is_some_and(|step| steps.iter().any(|ours| ours != step));
         if self.wants(thread) && !is_other {
             self.next.push(Successor { state, thread, rounds, steps });
         }

@@ -51,9 +51,10 @@ impl<'p> Reference<'p> {
     /// Adds the transition, with whose turn it then is, unless the thread can never be consistent again.
     fn offer(&self, from: &State, thread: usize, Move { mut state, event, rounds }: Move, out: &mut Successors<State>) {
         let ends_step = matches!(from.turn, Turn::Closing(_)) || matches!(event, Some(Event::Print { .. }));
-        let steps = || event.map(|event| self.rules.code.step(&from.locals, thread, event));
+        let steps = || event.clone().map(|event| self.rules.code.step(&from.locals, thread, event));
+        let is_other = out.followed().is_some_and(|followed| steps().is_some_and(|step| step != *followed));
         state.turn = Turn::Anyone;
-        if !out.wants(thread) || !state.promise_consistent(thread) {
+        if is_other || !out.wants(thread) || !state.promise_consistent(thread) {
             return;
         } else if !self.certifier.is_consistent(&state, thread, &mut out.bounds) {
             if !self.certifier.may_become_consistent(&state, thread, &mut out.bounds) {
@@ -128,18 +129,18 @@ impl Machine for Reference<'_> {
         rules.finish(state, out);
         for thread in rules.code.threads().filter(|&thread| state.turn.allows(thread)) {
             let action = rules.code.action(&state.locals, thread);
-            let mut others = Vec::new();
+            let (mut others, wants_others) = (Vec::new(), out.followed().is_none_or(|step| step.pc.is_none()));
             if out.wants(thread) && !matches!(state.turn, Turn::Closing(_)) {
                 rules.report(state, thread, &action, out);
                 let mut steps = rules.program_steps(state, thread, &action);
                 while let Some(next) = steps.next().filter(|_| out.wants(thread)) {
                     self.offer(state, thread, next, out);
                 }
-                if rules.variant.has_promises() {
+                if wants_others && rules.variant.has_promises() {
                     others = self.promise_moves(state, thread, out);
                 }
             }
-            if out.wants(thread) {
+            if wants_others && out.wants(thread) {
                 others.extend(self.reserve_moves(state, thread));
                 others.into_iter().for_each(|next| self.offer(state, thread, next, out));
             }
