@@ -8,6 +8,7 @@ mod candidates;
 mod caps;
 mod certifier;
 mod cycles;
+mod defined;
 mod forget;
 mod naive;
 mod reduced;
@@ -58,10 +59,8 @@ impl Machines for Promising {
         let machine = self.machine(task, false);
         let shortcut = match self.0 {
             _ if !machine.speculates => candidates::relaxed::explore(&machine),
-            // PS-IR refines vRC11 (Lee et al. 2023), and a run of vRC11 with no race is one of PS-IR. So the two
-            // agree on a program that has no undefined behaviour under vRC11, and no promise need be tried.
             Variant::Psir if task.uses(Reductions::PSIR_AS_VRC11) => {
-                Some(Promising(Variant::Vrc11).explore(task)).filter(|in_order| !in_order.has_undefined())
+                defined::explore(&Promising(Variant::Vrc11).machine(task, false))
             }
             _ => candidates::explore(&machine),
         };
