@@ -55,5 +55,7 @@ bitflags! {
         const TAKEN_PLACES = 1 << 22;
         /// One location's part of a candidate execution is dropped if its values alone rule out the threads' paths.
         const FEASIBLE_ARRANGEMENTS = 1 << 23;
+        /// A candidate execution is dropped if an access goes behind one that its thread has acquired.
+        const SYNCHRONISED_CANDIDATES = 1 << 24;
     }
 }

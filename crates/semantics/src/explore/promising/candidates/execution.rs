@@ -23,7 +23,6 @@ pub(super) struct Execution<'s> {
     /// See [`Skeleton::overtakings`].
     overtakings: Vec<(usize, usize)>,
     sc_fences: Events,
-    /// The events of each thread that has some.
     threads: Threads,
 }
 
@@ -120,6 +119,11 @@ impl<'s> Execution<'s> {
         let position = self.arranged.binary_search_by_key(&loc, |(arrangements, _)| arrangements.loc).ok()?;
         let (arrangements, chosen) = self.arranged[position];
         Some((arrangements, &arrangements.all[chosen]))
+    }
+
+    /// The events of each thread that has some.
+    pub fn threads(&self) -> &[Range<usize>] {
+        &self.threads
     }
 
     /// The last write to an observed location.

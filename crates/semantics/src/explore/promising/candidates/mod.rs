@@ -17,6 +17,7 @@ mod linear;
 pub(super) mod relaxed;
 mod skeleton;
 mod supply;
+mod synchronisation;
 mod trial;
 mod unroll;
 mod values;
@@ -45,10 +46,6 @@ use work::{Stop, Work};
 
 /// The most work that goes into showing that a program has no undefined behaviour.
 const WORK_ON_FAULTS: usize = 1 << 16;
-/// A program with SC fences is first given this many steps of the whole machine.
-const FENCED_TRIAL_STEPS: usize = 1 << 10;
-/// With fewer accesses than this, the candidates cost less than those steps.
-const FENCED_TRIAL_ACCESSES: usize = 16;
 /// A run with the fewest promises is looked for among this many states, before one is taken from a candidate.
 const SHORTEST_RUN_STATES: usize = 2000;
 
@@ -81,13 +78,6 @@ fn may_add_faults(machine: &Reduced<'_>, known: &Exploration) -> bool {
 /// The machine's behaviours; `None` if the program is beyond this method.
 pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let unrolled = unrolled(whole)?;
-    // SC fences leave the machine few promises, while only a guided search can see that they forbid a candidate.
-    if whole.future().anywhere().contains(May::SC_FENCE)
-        && unrolled.program.ops().filter_map(Op::access).count() >= FENCED_TRIAL_ACCESSES
-        && let Some(exploration) = trial::trial(whole, FENCED_TRIAL_STEPS)
-    {
-        return Some(exploration);
-    }
     let promise_free = Promising(Variant::PromiseFree).explore(whole.task);
     if promise_free.complete().is_none() {
         // An orderly bound says that all within it was covered, which is not so until promises have been tried.
@@ -140,6 +130,8 @@ struct Search<'s> {
     machine: &'s Reduced<'s>,
     goal: Goal<'s>,
     solver: Solver<'s>,
+    /// Whether to hold candidates against what their threads acquire.
+    synchronises: bool,
     found: FxHashSet<Behaviour>,
     run: Vec<Step>,
     bounds: Bounds,
@@ -151,7 +143,9 @@ impl<'s> Search<'s> {
     fn new(machine: &'s Reduced<'s>, goal: Goal<'s>) -> Self {
         let solver = Solver::new(&machine.rules().code, machine.task.uses(Reductions::LINEAR_CYCLES));
         let (found, run, bounds, visited) = Default::default();
-        Search { machine, goal, solver, found, run, bounds, visited }
+        let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
+            && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
+        Search { machine, goal, solver, synchronises, found, run, bounds, visited }
     }
 
     fn run(&mut self, work: &mut Work<'_>) -> Result<(), Stop> {
@@ -202,6 +196,7 @@ impl<'s> Search<'s> {
         };
         let Search { machine, visited, bounds, solver, .. } = self;
         if !is_wanted
+            || (self.synchronises && !synchronisation::is_coherent(execution))
             || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)
         {
             return Ok(());
