@@ -10,10 +10,12 @@ use vouch_ir::Program;
 /// `c` an increment with no result, `a` an acquire load, `r` a release store, and a capital letter a plain access.
 /// `fence`, `print` and `assert` are those. `?` before a word leaves it out half of the time, `!` runs it only if the
 /// last value read is not 0, and `*` twice in a loop. `spin/x` and `end` enclose a loop that runs until it reads
-/// something other than 0 from `x`, and `retry/x` is a whole loop that waits on `x`.
+/// something other than 0 from `x`, and `retry/x` is a whole loop that waits on `x`. `a|b+c` runs either `a`, or `b`
+/// and then `c`, and `zero` asserts that the last value read is 0.
 fn from_patterns(seed: u64, patterns: &[&str], one_in: u8, observed_one_in: u8) -> Program {
     let mut random = Rng::with_seed(seed);
-    let locations = patterns.iter().flat_map(|pattern| pattern.split(' ')).filter_map(|word| word.split_once('/'));
+    let locations =
+        patterns.iter().flat_map(|pattern| pattern.split([' ', '|', '+'])).filter_map(|word| word.split_once('/'));
     let locations: Vec<char> = locations.flat_map(|(_, locations)| locations.chars()).sorted().dedup().collect();
     let mut text = format!("shared {};\n", locations.iter().join(", "));
     let mut observed: Vec<String> = locations.iter().filter(|_| random.bool()).map(char::to_string).collect();
@@ -66,6 +68,12 @@ impl Thread<'_> {
     }
 
     fn statement(&mut self, word: &str) -> String {
+        if let Some((then, otherwise)) = word.split_once('|') {
+            let condition = self.condition().filter(|_| self.random.bool()).unwrap_or("pick".into());
+            let [then, otherwise] =
+                [then, otherwise].map(|words| words.split('+').map(|it| self.statement(it)).join(" "));
+            return format!("pick = choose(0, 1); if {condition} {{ {then} }} else {{ {otherwise} }}");
+        }
         if let Some(word) = word.strip_prefix('?') {
             return if self.random.bool() { self.statement(word) } else { String::new() };
         }
@@ -80,6 +88,7 @@ impl Thread<'_> {
             ("fence", _) => format!("fence({});", self.pick(&["acq", "rel", "acqrel", "sc", "sc"])),
             ("print", _) => format!("print({});", self.value()),
             ("assert", _) => self.condition().map(|condition| format!("assert({condition});")).unwrap_or_default(),
+            ("zero", _) => format!("assert(r{} == 0);", self.registers - 1),
             ("end", _) => "} } while flag == 0;".into(),
             (_, Some(("spin", location))) => {
                 let (order, guard) = (self.order(&["acq"]), self.pick(&["flag == 0", "flag == 0", "1"]));
@@ -261,6 +270,32 @@ pub fn assertions(seed: u64) -> Program {
     one_of(seed, &families, 8)
 }
 
+/// A thread that may make a promise and then take a path without that write, where it reads what the promise led to.
+pub fn diverging(seed: u64) -> Program {
+    let families: [&[&str]; 8] = [
+        &["s/x|l/z", "l/x su/z"],
+        &["?l/y su/x|?fence+lu/z", "lu/x ?fence s/z", "?s/y"],
+        &["l/y s/x l/z", "l/x s/z", "s/y"],
+        &["s/x lu/x l/z", "s/x l/x s/z"],
+        &["u/x ?l/z", "l/x s/z", "l/z su/x"],
+        &["s/x|l/z+?s/y", "s/z|l/x+s/z"],
+        &["l/y s/x|l/z", "l/x s/y|s/z"],
+        &["?u/y s/x+s/y|l/z+?l/y", "l/x ?lu/y s/z"],
+    ];
+    one_of(seed, &families, 6)
+}
+
+/// The same with non-atomic promises, where the other path fails an assertion or has a race.
+pub fn diverging_non_atomics(seed: u64) -> Program {
+    let families: [&[&str]; 4] = [
+        &["S/x|l/z+zero", "Ll/x !su/z"],
+        &["S/x|Ss/y", "L/x !Ss/y"],
+        &["?l/y S/x|?fence+L/z+!S/y", "L/x !s/z ?s/y"],
+        &["S/x|L/z+zero", "S/z|L/x+!S/z"],
+    ];
+    one_of(seed, &families, 6)
+}
+
 /// Load buffering through non-atomic writes, some of them guarded by a flag that is released.
 pub fn non_atomics(seed: u64) -> Program {
     one_of(
@@ -278,6 +313,18 @@ pub fn race_free(seed: u64) -> Program {
 /// Message passing beside a cycle, where coherence allows outcomes that the views forbid.
 pub fn synchronised(seed: u64) -> Program {
     one_of(seed, &[&["s/d r/f l/x s/y", "a/f l/d l/y s/x"], &["l/x s/d r/f s/y", "l/y a/f l/d s/x"]], 30)
+}
+
+/// Cycles that releases and acquires close or just fail to: by fences, through updates, and with plain accesses.
+pub fn released_cycles(seed: u64) -> Program {
+    let families: [&[&str]; 5] = [
+        &["lL/x s/d r/y", "a/y lL/d sS/x"],
+        &["l/x fence sS/y", "lL/y fence sS/x"],
+        &["lL/x r/y ?s/y", "?c/y a/y sS/x", "l/x us/y"],
+        &["lL/d l/x r/y s/z", "a/y lL/d l/z s/x", "s/d"],
+        &["s/d ?fence sr/y l/x s/z", "lu/y ?fence lsS/d l/z s/x"],
+    ];
+    one_of(seed, &families, 4)
 }
 
 /// Relaxed accesses that cannot synchronise, but for the odd ordering.

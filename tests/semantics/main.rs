@@ -6,6 +6,7 @@ mod common;
 mod aimed;
 mod bounds;
 mod cases;
+mod failing;
 mod programs;
 mod properties;
 mod reductions;

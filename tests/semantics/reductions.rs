@@ -2,6 +2,7 @@
 
 use crate::aimed::{self, assertions, dead_values, fences, idle_rounds, non_atomics, private_locations};
 use crate::aimed::{reservations, third_thread, value_cycles};
+use crate::failing;
 use crate::programs::seeds;
 use rayon::prelude::*;
 use vouch_base::Limits;
@@ -202,6 +203,13 @@ fn feasible_arrangements() {
 }
 
 #[test]
+fn synchronised_candidates() {
+    let cases: [(Model, Generator); 3] =
+        [(Model::Ps2, aimed::released_cycles), (Model::Ps1, aimed::released_cycles), (Model::Ps2, aimed::synchronised)];
+    assert_alone(Reductions::SYNCHRONISED_CANDIDATES, Reductions::empty(), &cases, 25);
+}
+
+#[test]
 fn linear_cycles() {
     let cases: [(Model, Generator); 2] = [(Model::Ps2, value_cycles), (Model::Ps2, aimed::crowded)];
     assert_alone(Reductions::LINEAR_CYCLES, Reductions::empty(), &cases, 10);
@@ -225,12 +233,48 @@ fn predictions() {
     assert_alone(Reductions::LIVE_PREDICTIONS, Reductions::empty(), &[(Model::Rmo, third_thread)], 30);
 }
 
+/// In each, the only undefined behaviour is that of a thread which leaves a promise unfulfilled.
+#[test]
+fn a_thread_can_fail_on_what_its_abandoned_promise_led_to() {
+    let messages = [
+        // The promised write is on the other branch.
+        "thread { r = choose(0, 1); if r { x.store(1); } else { s = z.load(); assert(s == 0); } }
+         thread { a = x.load(); z.store(a); }",
+        // It is made, with another value.
+        "thread { r = y.load(); x.store(1 - r); s = z.load(); assert(s == 0 || r == 0); }
+         thread { a = x.load(); z.store(a); } thread { y.store(1); }",
+        // It is the next instruction, and is made with the same value, as a second message below the promise.
+        "thread { x.store(1); r = x.load(); s = z.load(); assert(r != 2 || s != 1); }
+         thread { x.store(2); a = x.load(); z.store(a); }",
+        // The failing path reads a message that is itself only promised.
+        "thread { r = choose(0, 1); if r { x.store(1); } else { s = z.load(); t = y.load(); s = 1 / (s + t - 2); } }
+         thread { a = x.load(); b = y.load(); z.store(a - b); } thread { c = z.load(); y.store(1); }",
+    ];
+    let claims = [
+        "thread { r = choose(0, 1); if r { x.store(1, na); } else { s = z.load(); assert(s == 0); } }
+         thread { a = x.load(na); if a { z.store(1); } }",
+        "thread { r = choose(0, 1); if r { x.store(1, na); } else { y.store(1, na); } }
+         thread { a = x.load(na); if a { y.store(2, na); } }",
+    ];
+    let cases = itertools::iproduct!(messages, [Model::Ps2, Model::Ps1]).chain(claims.map(|it| (it, Model::Psir)));
+    for (threads, model) in cases {
+        let program: Program = format!("shared x, y, z; {threads}").parse().unwrap();
+        assert!(!explore(&program, Model::Pf, Reductions::all(), false).has_undefined(), "{program}");
+        for off in [Reductions::empty(), Reductions::TRIALS, Reductions::CANDIDATES] {
+            let found = explore(&program, model, Reductions::all() - off, false);
+            assert!(found.has_undefined(), "{model} without {off:?}\n{program}");
+        }
+    }
+}
+
 /// All the reductions together, and all but the candidates, against the plain rules and the naive certifier.
 #[test]
 fn the_reference_agrees_on_the_aimed_programs() {
     let ps2: [Generator; 7] =
         [private_locations, reservations, dead_values, third_thread, value_cycles, fences, assertions];
-    let others: [(Model, Generator); 7] = [
+    let others: [(Model, Generator); 9] = [
+        (Model::Ps2, failing::by_abandoning),
+        (Model::Psir, aimed::diverging_non_atomics),
         (Model::Vrc11, aimed::unused_loads),
         (Model::Pf, aimed::contended_updates),
         (Model::Ps1, private_locations),

@@ -27,7 +27,7 @@ bitflags! {
         /// Fulfil a promise that is made now, by a plain or non-atomic write.
         const FULFIL_PLAIN = 1 << 8;
         const FULFIL = Self::FULFIL_RELAXED.bits() | Self::FULFIL_PLAIN.bits();
-        /// Do either of those after the next instruction.
+        /// Have a reason to promise it now: the write comes after the next instruction, or may be abandoned.
         const PROMISE = 1 << 9;
         /// Write it in a certification.
         const CERTIFY_WRITE = 1 << 10;
@@ -48,16 +48,16 @@ bitflags! {
         /// Have undefined behaviour, other than by a race.
         const FAULT = 1 << 5;
         const ATOMIC_WRITE = 1 << 6;
-        /// Promise now a write that comes after the next instruction.
+        /// Have a reason to promise some write now.
         const PROMISE = 1 << 7;
-        /// Do that now or later.
-        const SPECULATE = 1 << 8;
-        /// Promise now a write before which it has to wait for other threads: at a read or an SC fence.
-        const WAIT = 1 << 9;
+        /// Promise now, and wait for other threads with the promise open: at a read or an SC fence.
+        const WAIT = 1 << 8;
         /// The same, with the wait after the next instruction.
-        const WAIT_LATER = 1 << 10;
+        const WAIT_LATER = 1 << 9;
         /// Certify a promise by updating another location, which other threads can then prevent.
-        const BE_STRANDED = 1 << 11;
+        const BE_STRANDED = 1 << 10;
+        /// Come to undefined behaviour by what other threads have yet to do. That releases it from its promises.
+        const ABANDON = 1 << 11;
     }
 }
 
@@ -129,6 +129,24 @@ impl Promises {
     }
 }
 
+/// The races that are undefined behaviour under a model with promises: those of PS-IR's writes.
+pub(super) struct Races<'c> {
+    code: &'c Code<'c>,
+    racy: Option<Vec<bool>>,
+}
+
+impl<'c> Races<'c> {
+    pub fn new(code: &'c Code<'c>, promises: Promises) -> Self {
+        Races { code, racy: (promises == Promises::Claims).then(|| code.racy_locations()) }
+    }
+
+    /// Whether `op` may have one.
+    pub fn may_end(&self, op: &Op) -> bool {
+        let written = op.access().filter(|_| op.writes()).zip(self.racy.as_ref());
+        written.is_some_and(|((address, _), racy)| self.code.targets(address).0.any(|loc| racy[loc]))
+    }
+}
+
 /// The outlook of each thread at each position.
 pub(super) struct Future {
     outlooks: Vec<Vec<Outlook>>,
@@ -144,11 +162,19 @@ impl Future {
 
     /// For a search that makes these promises, to each location that `counts`.
     pub fn with_promises(code: &Code<'_>, promises: Promises, counts: &dyn Fn(Loc) -> bool) -> Future {
+        let fulfils = |op: &Op, loc: Loc| if counts(loc) { promises.fulfilled_by(op) } else { Use::empty() };
+        let races = Races::new(code, promises);
         let analyse = |thread: &vouch_ir::Thread| {
+            let may_promise = thread.ops().any(|(_, op)| !promises.fulfilled_by(op).is_empty());
             thread.flow_backward(Outlook::default(), Outlook::default(), Outlook::join, |_, op, outlook| {
+                let after = outlook.may;
                 carry_promises(op, promises, outlook);
                 add_effects(code, op, outlook);
-                add_access(code, op, outlook, |loc| if counts(loc) { promises.fulfilled_by(op) } else { Use::empty() });
+                add_access(code, op, outlook, |loc| fulfils(op, loc));
+                let abandons_now = (op.reads() && after.contains(May::FAULT)) || races.may_end(op);
+                if may_promise && (abandons_now || after.contains(May::ABANDON)) {
+                    abandon_promises(code, op, promises, after.contains(May::ABANDON), outlook);
+                }
             })
         };
         let outlooks: Vec<Vec<Outlook>> = code.program.threads.iter().map(analyse).collect();
@@ -232,9 +258,32 @@ fn carry_promises(op: &Op, promises: Promises, outlook: &mut Outlook) {
     outlook.may.set(May::PROMISE, promises);
     outlook.may.set(May::WAIT_LATER, waits_later);
     outlook.may.set(May::WAIT, waits_later || (promises && (op.reads() || op.is_sc_fence())));
-    if promises {
-        outlook.may |= May::SPECULATE;
+}
+
+/// A thread that may [abandon](May::ABANDON) its promises can keep one open past its write, up to the last read before
+/// it fails. It may even promise the very next write, and then make that a second message, below the promise.
+fn abandon_promises(code: &Code<'_>, op: &Op, promises: Promises, is_later: bool, outlook: &mut Outlook) {
+    outlook.may |= May::ABANDON;
+    for loc in op.access().into_iter().flat_map(|(address, _)| code.targets(address).0) {
+        let uses = &mut outlook.entry(Loc(loc)).uses;
+        if op.reads() {
+            *uses |= Use::CERTIFY_READ;
+        }
+        if promises == Promises::Messages && uses.intersects(Use::FULFIL) {
+            *uses |= Use::PROMISE;
+        }
     }
+    if outlook.accesses.iter().any(|access| access.uses.contains(Use::PROMISE)) {
+        outlook.may |= May::PROMISE | May::WAIT;
+        outlook.may |= if is_later { May::WAIT_LATER } else { May::empty() };
+    }
+}
+
+/// Whether `op` may have undefined behaviour, other than by a race.
+pub(super) fn may_fault(code: &Code<'_>, op: &Op) -> bool {
+    matches!(op, Op::Abort | Op::Assert(_))
+        || op.exprs().iter().any(|expr| expr.may_trap())
+        || op.access().is_some_and(|(address, _)| !code.targets(address).1)
 }
 
 fn add_effects(code: &Code<'_>, op: &Op, outlook: &mut Outlook) {
@@ -246,16 +295,13 @@ fn add_effects(code: &Code<'_>, op: &Op, outlook: &mut Outlook) {
     let order = op.access().map(|(_, order)| order);
     let acquires =
         (op.reads() && order.is_some_and(Ordering::acquires)) || matches!(op, Op::Cas { fail, .. } if fail.acquires());
-    let faults = matches!(op, Op::Abort | Op::Assert(_))
-        || op.exprs().iter().any(|expr| expr.may_trap())
-        || op.access().is_some_and(|(address, _)| !code.targets(address).1);
     let effects = [
         (May::ACQUIRE, acquires),
         (May::ACQUIRE | May::ACQUIRE_FENCE, fence.is_some_and(Fence::acquires)),
         (May::RELEASE, fence.is_some_and(Fence::releases) || (op.writes() && order.is_some_and(Ordering::releases))),
         (May::SC_FENCE, op.is_sc_fence()),
         (May::PRINT, matches!(op, Op::Print(_))),
-        (May::FAULT, faults),
+        (May::FAULT, may_fault(code, op)),
         (May::ATOMIC_WRITE, op.writes() && order.is_some_and(Ordering::is_atomic)),
     ];
     effects.into_iter().filter(|(_, present)| *present).for_each(|(effect, _)| outlook.may |= effect);

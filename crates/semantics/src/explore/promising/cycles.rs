@@ -6,12 +6,13 @@
 //! two locations and a write that can be promised.
 //!
 //! A run that stops with a promise open can be completed by that promise's certification, and then the
-//! same argument holds. The exception is a certification that updated a cap, which another thread may
-//! since have made impossible; that counts wherever a run that stops early can be seen.
+//! same argument holds. There are two exceptions. A certification that updated a cap may since have been made
+//! impossible by another thread; that counts wherever a run that stops early can be seen. And a thread that has
+//! undefined behaviour never fulfils its promises, so each counts as a write that follows the failing instruction.
 
 use crate::explore::Reductions;
 use crate::explore::engine::Task;
-use crate::explore::future::{Future, May, Promises, Use};
+use crate::explore::future::{Future, May, Promises, Races, may_fault};
 use crate::model::local::Code;
 use crate::model::promising::{Rules, Variant};
 use petgraph::algo::kosaraju_scc;
@@ -45,6 +46,8 @@ enum Node {
     Instruction(usize, Pc),
     /// Stands between the other threads' writes to a channel and this thread's reads of it.
     Inbox(usize, Channel),
+    /// Stands between a thread's instructions that may fail and the writes that it may have promised by then.
+    Failure(usize),
 }
 
 fn has_cycle(code: &Code<'_>, promises: Promises) -> bool {
@@ -60,12 +63,19 @@ fn has_cycle(code: &Code<'_>, promises: Promises) -> bool {
         let [from, to] = [from, to].map(|node| *indices.entry(node).or_insert_with(|| graph.add_node(node)));
         graph.add_edge(from, to, ());
     };
+    let (races, is_promisable) = (Races::new(code, promises), |op: &Op| !promises.fulfilled_by(op).is_empty());
     for (number, thread) in code.program.threads.iter().enumerate() {
         for (pc, op) in thread.ops() {
             let here = Node::Instruction(number, pc);
             thread.successors(pc).for_each(|next| link(here, Node::Instruction(number, next)));
+            if may_fault(code, op) || races.may_end(op) {
+                link(here, Node::Failure(number));
+            }
+            if is_promisable(op) {
+                link(Node::Failure(number), here);
+            }
             for channel in channels(op) {
-                if op.reads() || channel.is_none() {
+                if op.reads() || races.may_end(op) || channel.is_none() {
                     link(Node::Inbox(number, channel), here);
                 }
                 let readers = code.threads().filter(|&other| other != number && (op.writes() || channel.is_none()));
@@ -77,12 +87,10 @@ fn has_cycle(code: &Code<'_>, promises: Promises) -> bool {
         let nodes = || component.iter().map(|&index| graph[index]);
         let mut inboxes =
             nodes().filter_map(|node| if let Node::Inbox(_, channel) = node { Some(channel) } else { None });
-        let is_promisable = |node: Node| match node {
-            Node::Instruction(thread, pc) => {
-                code.program.threads[thread].op(pc).is_some_and(|op| promises.fulfilled_by(op) != Use::empty())
-            }
-            Node::Inbox(..) => false,
+        let promises = |node: Node| match node {
+            Node::Instruction(thread, pc) => code.program.threads[thread].op(pc).is_some_and(is_promisable),
+            Node::Inbox(..) | Node::Failure(_) => false,
         };
-        inboxes.next().is_some_and(|first| inboxes.any(|other| other != first)) && nodes().any(is_promisable)
+        inboxes.next().is_some_and(|first| inboxes.any(|other| other != first)) && nodes().any(promises)
     })
 }
