@@ -296,6 +296,18 @@ pub fn diverging_non_atomics(seed: u64) -> Program {
     one_of(seed, &families, 6)
 }
 
+/// A promise whose certification updates a location that another thread then updates too.
+pub fn stranding(seed: u64) -> Program {
+    let families: [&[&str]; 5] = [
+        &["l/x u/z", "u/z s/x"],
+        &["u/z l/x", "?l/y u/z s/x", "u/z ?s/y"],
+        &["l/x ?l/y u/z", "u/z s/x ?s/y"],
+        &["l/y u/z", "u/z s/x", "l/x ?u/z s/y"],
+        &["u/z ?s/y l/x", "?l/y u/z s/x"],
+    ];
+    one_of(seed, &families, 10)
+}
+
 /// Load buffering through non-atomic writes, some of them guarded by a flag that is released.
 pub fn non_atomics(seed: u64) -> Program {
     one_of(

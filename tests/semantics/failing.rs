@@ -42,6 +42,11 @@ pub fn by_abandoning(seed: u64) -> Program {
     asserting(aimed::diverging(seed), Model::Ps2, seed)
 }
 
+/// The same, where the promise is another thread's, which cannot go on.
+pub fn by_stranding(seed: u64) -> Program {
+    asserting(aimed::stranding(seed), Model::Ps2, seed)
+}
+
 /// The assertion holds of the runs with no promise, in a program of one of the shapes that promises matter to.
 pub fn by_promising(seed: u64) -> Program {
     asserting(with_cycle(seed), Model::Pf, seed)

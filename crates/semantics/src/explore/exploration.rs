@@ -41,7 +41,7 @@ impl Exploration {
         Exploration { behaviours, wide, bounds, fault: None, states: 0, solo_states: 0 }
     }
 
-    /// These behaviours, and the finished ones that a further search found within `bounds`.
+    /// These behaviours, and those that a further search found within `bounds`.
     pub(super) fn extended(mut self, more: impl IntoIterator<Item = Behaviour>, bounds: &Bounds) -> Exploration {
         self.bounds.merge(bounds);
         Exploration { fault: self.fault, ..Exploration::new(self.behaviours.into_iter().chain(more), self.bounds) }

@@ -1,7 +1,7 @@
 //! What each thread may still do from each position. The reductions rest on these facts, which only
 //! ever over-approximate.
 
-use crate::model::local::{Action, Code, Locals};
+use crate::model::local::{Action, Code, Locals, Site};
 use bitflags::bitflags;
 use smallvec::SmallVec;
 use vouch_ir::{Fence, Loc, Op, Ordering};
@@ -195,6 +195,10 @@ impl Future {
 
     pub fn of(&self, locals: &Locals, thread: usize) -> &Outlook {
         &self.outlooks[thread][locals.pc(thread).0]
+    }
+
+    pub fn at(&self, site: Site) -> &Outlook {
+        &self.outlooks[site.thread()][site.pc().0]
     }
 
     /// Each thread's outlook.

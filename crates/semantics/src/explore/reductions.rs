@@ -57,5 +57,7 @@ bitflags! {
         const FEASIBLE_ARRANGEMENTS = 1 << 23;
         /// A candidate execution is dropped if an access goes behind one that its thread has acquired.
         const SYNCHRONISED_CANDIDATES = 1 << 24;
+        /// Undefined behaviour too is looked for among candidate executions.
+        const FAILING_CANDIDATES = 1 << 25;
     }
 }

@@ -1,7 +1,8 @@
 //! A candidate execution: a skeleton, with a source for each read.
 
 use super::coherence::{Arrangement, Arrangements, Order, Source, arrange};
-use super::skeleton::{Event, Skeleton, Skeletons};
+use super::paths::{Ending, Skeletons};
+use super::skeleton::{Event, Skeleton};
 use super::values::Values;
 use super::work::{Stop, Work};
 use crate::explore::Reductions;
@@ -31,11 +32,12 @@ pub(super) type Visit<'v> = &'v mut dyn FnMut(&Execution<'_>, &mut Work<'_>) -> 
 /// Shows `visit` each coherent execution of the `wanted` skeletons, whatever its cycles. Its values may not fit its paths.
 pub(super) fn each_execution(
     machine: &Reduced<'_>,
+    ending: Ending,
     wanted: &dyn Fn(&Skeleton) -> bool,
     work: &mut Work<'_>,
     visit: Visit<'_>,
 ) -> Result<(), Stop> {
-    let mut skeletons = Skeletons::new(&machine.rules().code);
+    let mut skeletons = Skeletons::new(machine, ending);
     while let Some(skeleton) = skeletons.next(work)? {
         if !wanted(&skeleton) {
             continue;
@@ -64,7 +66,8 @@ fn arrange_all(
 ) -> Result<Option<Vec<Arrangements>>, Stop> {
     let (code, mut values, mut all) = (&machine.rules().code, Values::default(), Vec::new());
     for loc in skeleton.events.iter().filter_map(Event::loc).sorted_unstable().dedup() {
-        let mut found = arrange(skeleton, loc, code.observed_locations().any(|observed| observed == loc), work)?;
+        let is_observed = skeleton.failures.is_empty() && code.observed_locations().any(|observed| observed == loc);
+        let mut found = arrange(skeleton, loc, is_observed, work)?;
         if machine.task.uses(Reductions::FEASIBLE_ARRANGEMENTS) && !skeleton.conditions.is_empty() {
             found.all.retain(|arrangement| values.admits(code, skeleton, &found.reads, &arrangement.sources));
         }
@@ -138,14 +141,15 @@ impl<'s> Execution<'s> {
             .flat_map(|(arrangements, chosen)| chosen.orders.iter().map(|&order| &arrangements.orders[order as usize]))
     }
 
-    /// Whether the events can be taken in program order, each read after its source.
-    pub fn is_acyclic(&self) -> bool {
+    /// Whether the run can come to its ending with the events in program order, and each read after its source.
+    pub fn ends_in_order(&self) -> bool {
         let (mut left, mut done) = (self.threads.clone(), Events::EMPTY);
         loop {
             let (before, mut is_stuck) = (done, false);
             for events in &mut left {
                 while events.start < events.end
                     && self.sources[events.start].is_none_or(|write| done.contains(write.into()))
+                    && !self.skeleton.strandings.contains(events.start)
                 {
                     done.add(events.start);
                     events.start += 1;
@@ -153,7 +157,7 @@ impl<'s> Execution<'s> {
                 is_stuck |= events.start < events.end;
             }
             if !is_stuck || done == before {
-                return !is_stuck;
+                return !is_stuck || !(done & self.skeleton.failures).is_empty();
             }
         }
     }
@@ -164,10 +168,12 @@ impl<'s> Execution<'s> {
     /// the order of SC fences then go forwards, and so does program order, except into a write from an event that
     /// it overtakes. So a cycle has such an edge. With no cycle, the events can be taken in an order that needs
     /// no promise, and with views that are no greater. The order of the SC fences is not known, so each counts
-    /// as following all the others.
-    pub fn has_cycle(&self) -> bool {
-        if self.sc_fences.is_empty() && self.is_acyclic() {
+    /// as following all the others. A stranded thread's promises need no cycle, as it could not have written them.
+    pub fn needs_promise(&self) -> bool {
+        if self.sc_fences.is_empty() && self.ends_in_order() {
             return false;
+        } else if !self.skeleton.strandings.is_empty() {
+            return true;
         }
         self.threads.iter().any(|own| {
             // What follows a write also follows the earlier ones of its thread, so one set grows to serve them all.

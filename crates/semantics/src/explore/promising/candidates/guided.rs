@@ -2,7 +2,7 @@
 //!
 //! The steps are the reduced machine's, so a run that is found is real. They are limited to those that agree with
 //! the execution: a read takes its source, a promise is one of the thread's own later writes, and the messages
-//! stay in one of the execution's orders. A run that finishes fulfils each promise by a write, so every run with
+//! stay in one of the execution's orders. Each promise is fulfilled by a write or is an event of its own, so every run with
 //! this execution keeps to those limits. The reduced machine's own reductions only reorder a run's steps, or drop
 //! a promise in favour of its write, so they keep its execution too.
 
@@ -12,11 +12,12 @@ use super::values::Values;
 use super::work::{STATE, Stop, Work};
 use crate::explore::fingerprint::{Fingerprint, fingerprint};
 use crate::explore::future::Use;
+use crate::explore::promising::certifier::Certifier;
 use crate::explore::promising::reduced::Reduced;
 use crate::explore::promising::speculate::{Steps, useful_views};
-use crate::model::Step;
 use crate::model::local::Action;
 use crate::model::promising::{Gap, Message, Move, PromisedViews, Spot, State, Turn, Way, Ways};
+use crate::model::{Fault, Step, Successors};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use vouch_base::Bounds;
@@ -39,6 +40,8 @@ pub(super) struct Guided<'g, 'w> {
     pub promises_left: Option<usize>,
     /// The steps of the run that was found, last first, if they are wanted.
     pub trail: Option<Vec<Step>>,
+    /// The undefined behaviour of the run that was found, if the execution has a failure.
+    pub fault: Option<Fault>,
     pub visited: &'g mut FxHashSet<Fingerprint>,
     pub bounds: &'g mut Bounds,
     pub work: &'g mut Work<'w>,
@@ -76,6 +79,9 @@ impl Guided<'_, '_> {
             return Ok(false);
         }
         self.work.spend(STATE)?;
+        if !self.execution.skeleton.failures.is_empty() && self.fails(state)? {
+            return Ok(true);
+        }
         let movers =
             || code.threads().filter(|&thread| state.turn.allows(thread) && !code.is_finished(&state.locals, thread));
         let actions: SmallVec<[(usize, Action); 4]> =
@@ -111,6 +117,23 @@ impl Guided<'_, '_> {
         Ok(false)
     }
 
+    /// Whether some thread has undefined behaviour next.
+    fn fails(&mut self, state: &State) -> Result<bool, Stop> {
+        let (rules, mut out) = (self.machine.rules(), Successors::<()>::new(true));
+        for thread in rules.code.threads().filter(|&thread| state.turn.allows(thread)) {
+            rules.report(state, thread, &rules.code.action(&state.locals, thread), &mut out);
+            if let Some(ending) = out.endings.pop() {
+                self.trail.iter_mut().for_each(|trail| trail.extend(ending.step.clone()));
+                self.fault = ending.fault;
+                return Ok(true);
+            } else if self.machine.solo.doubt(state, thread, self.bounds).is_some() {
+                // The thread may promise anything, which no candidate has.
+                return Err(Stop::TooLarge);
+            }
+        }
+        Ok(false)
+    }
+
     /// Whether the run can be finished after these steps of the thread.
     fn follows(&mut self, from: &State, steps: Steps<'_>, thread: usize) -> Result<bool, Stop> {
         self.work.spend(STATE / 2)?;
@@ -132,6 +155,11 @@ impl Guided<'_, '_> {
         self.execution.skeleton.event_at(state.locals.site(thread))
     }
 
+    /// The thread's next event, unless it is to stop.
+    fn next_step(&self, state: &State, thread: usize) -> Option<usize> {
+        self.next_event(state, thread).filter(|&next| !matches!(self.execution.skeleton.events[next].kind, Kind::Halt))
+    }
+
     /// The message that the thread's next event reads, if it is in memory.
     fn source<'s>(&self, state: &'s State, event: usize) -> Option<(usize, &'s Message)> {
         let (events, source) = (&self.execution.skeleton.events, self.execution.sources[event]);
@@ -148,13 +176,13 @@ impl Guided<'_, '_> {
                 || self.source(state, event).is_some_and(|(_, source)| !self.machine.may_lower(state, source))
         };
         state.turn == Turn::Anyone
-            && self.next_event(state, thread).is_some_and(is_ready)
+            && self.next_step(state, thread).is_some_and(is_ready)
             && self.machine.goes_alone(state, thread, action)
     }
 
     /// The ways to do `action` that are the thread's next event.
     fn ways(&self, state: &State, thread: usize, action: &Action) -> Option<Ways> {
-        let index = self.next_event(state, thread)?;
+        let index = self.next_step(state, thread)?;
         let event = self.execution.skeleton.events[index];
         let source = if event.reads() { Some(self.source(state, index)?.0) } else { None };
         let promise = state.promises(thread).find(|(_, promise)| promise.author == Some(event.site));

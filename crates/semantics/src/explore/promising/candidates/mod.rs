@@ -2,18 +2,21 @@
 //!
 //! The promise-free outcomes are cheap to find, and all of them are real. Every other outcome is that of a
 //! *candidate execution*: a path through each thread ([`skeleton`]), a coherent source for each read
-//! ([`coherence`]), a cycle through a promise ([`execution`]), and values that the threads can supply ([`values`]).
+//! ([`coherence`], [`synchronisation`]), a cycle through a promise ([`execution`]), and values that the threads can supply ([`values`]).
 //! Candidates are cheap too. For each whose outcome is still unknown, the machine is searched for a run that has
 //! just that execution ([`guided`]), which is a small search.
 //!
-//! This needs every run that can be seen to finish, and to be of bounded length. So it applies to programs whose
-//! loops can be written out ([`unroll`]), and in which undefined behaviour is either impossible or covers
-//! everything. The others are left to the search of the whole machine.
+//! Undefined behaviour has candidates too, in which threads stop early ([`halts`]).
+//!
+//! This needs runs of bounded length, so it applies to programs whose loops can be written out ([`unroll`]). Those
+//! that may both print and fail are left to the search of the whole machine, as are all the others.
 
 mod coherence;
 mod execution;
 mod guided;
+mod halts;
 mod linear;
+mod paths;
 pub(super) mod relaxed;
 mod skeleton;
 mod supply;
@@ -31,9 +34,10 @@ use crate::explore::fingerprint::Fingerprint;
 use crate::explore::future::May;
 use crate::explore::{Exploration, Reductions, path};
 use crate::model::promising::Variant;
-use crate::model::{Behaviour, Step};
+use crate::model::{Behaviour, Fault, Step};
 use execution::{Execution, each_execution};
 use guided::Guided;
+use paths::Ending;
 use rustc_hash::FxHashSet;
 use skeleton::{Event, Kind, Skeleton};
 use std::borrow::Cow;
@@ -75,6 +79,11 @@ fn may_add_faults(machine: &Reduced<'_>, known: &Exploration) -> bool {
         && !matches!(Supply::new(&machine.rules().code).may_fault(&mut work), Ok(false))
 }
 
+/// Whether candidates can show all undefined behaviour. They run the other threads on, which would add to its prints.
+fn has_failing_candidates(machine: &Reduced<'_>) -> bool {
+    machine.task.uses(Reductions::FAILING_CANDIDATES) && !machine.future().anywhere().contains(May::PRINT)
+}
+
 /// The machine's behaviours; `None` if the program is beyond this method.
 pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let unrolled = unrolled(whole)?;
@@ -85,22 +94,29 @@ pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     }
     let straight = machine_of(&unrolled, whole, false);
     let machine = straight.as_ref().unwrap_or(whole);
-    if may_add_faults(machine, &promise_free) {
-        return None;
-    } else if !machine.speculates {
+    if !machine.speculates {
         return Some(promise_free);
+    }
+    let may_fail = may_add_faults(machine, &promise_free);
+    if may_fail && !has_failing_candidates(machine) {
+        return None;
     }
     let (limits, trial) = (whole.task.limits, |steps: usize| trial::trial(whole, steps));
     let mut work = Work::new(limits, promise_free.states, limits.max_states, &trial);
     let mut search = Search::new(machine, Goal::AllBut(&promise_free));
-    match search.run(&mut work) {
+    let searched = match if may_fail { search.run(Ending::Failure, &mut work) } else { Ok(()) } {
+        Ok(()) | Err(Stop::Found) => search.run(Ending::Finish, &mut work),
+        stopped => stopped,
+    };
+    match searched {
         Ok(()) | Err(Stop::Found) => {}
         Err(Stop::Bound(bound)) => search.bounds.hit(bound),
         Err(Stop::TooLarge) => return None,
         Err(Stop::Explored(exploration)) => return Some(*exploration),
     }
-    let Search { found, bounds, .. } = search;
+    let Search { found, fault, bounds, .. } = search;
     let mut exploration = promise_free.extended(found, &bounds);
+    exploration.fault = exploration.fault.or(fault);
     exploration.states = work.states();
     Some(exploration)
 }
@@ -112,8 +128,11 @@ pub(super) fn find(whole: &Reduced<'_>, behaviour: &Behaviour) -> Option<Vec<Ste
         let straight = machine_of(&unrolled, whole, true);
         let mut work = Work::new(whole.task.limits, 0, None, &|_| None);
         let mut search = Search::new(straight.as_ref().unwrap_or(whole), Goal::RunWith(behaviour));
-        let may_be_found = matches!(behaviour, Behaviour::Finished { .. });
-        (may_be_found && matches!(search.run(&mut work), Err(Stop::Found))).then(|| unrolled.restore(search.run))
+        let ending = match behaviour {
+            Behaviour::Finished { .. } => Ending::Finish,
+            _ => has_failing_candidates(whole).then_some(Ending::Failure)?,
+        };
+        matches!(search.run(ending, &mut work), Err(Stop::Found)).then(|| unrolled.restore(search.run))
     };
     path::find(whole, behaviour, SHORTEST_RUN_STATES, whole.task.limits)
         .or_else(|| Promising(Variant::PromiseFree).find(whole.task, behaviour))
@@ -133,6 +152,7 @@ struct Search<'s> {
     /// Whether to hold candidates against what their threads acquire.
     synchronises: bool,
     found: FxHashSet<Behaviour>,
+    fault: Option<Fault>,
     run: Vec<Step>,
     bounds: Bounds,
     /// The states of the latest guided search.
@@ -142,18 +162,20 @@ struct Search<'s> {
 impl<'s> Search<'s> {
     fn new(machine: &'s Reduced<'s>, goal: Goal<'s>) -> Self {
         let solver = Solver::new(&machine.rules().code, machine.task.uses(Reductions::LINEAR_CYCLES));
-        let (found, run, bounds, visited) = Default::default();
+        let (found, fault, run, bounds, visited) = Default::default();
         let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
             && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
-        Search { machine, goal, solver, synchronises, found, run, bounds, visited }
+        Search { machine, goal, solver, synchronises, found, fault, run, bounds, visited }
     }
 
-    fn run(&mut self, work: &mut Work<'_>) -> Result<(), Stop> {
+    fn run(&mut self, ending: Ending, work: &mut Work<'_>) -> Result<(), Stop> {
         let (code, mut values) = (&self.machine.rules().code, Values::default());
         let tries_acyclic = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES);
-        let may_need_promise = |skeleton: &Skeleton| tries_acyclic || skeleton.overtakings().next().is_some();
-        each_execution(self.machine, &may_need_promise, work, &mut |execution, work| {
-            let needs_promise = tries_acyclic || execution.has_cycle();
+        let may_need_promise = |skeleton: &Skeleton| {
+            tries_acyclic || skeleton.overtakings().next().is_some() || !skeleton.strandings.is_empty()
+        };
+        each_execution(self.machine, ending, &may_need_promise, work, &mut |execution, work| {
+            let needs_promise = tries_acyclic || execution.needs_promise();
             if !needs_promise || !values.evaluate(code, execution, &[]) {
                 return Ok(());
             } else if !values.has_open() {
@@ -167,7 +189,9 @@ impl<'s> Search<'s> {
     /// Looks for a run of the execution with each order of its prints that gives a behaviour which is wanted.
     fn consider(&mut self, execution: &Execution<'_>, values: &Values, work: &mut Work<'_>) -> Result<(), Stop> {
         let mut state = Vec::new();
-        if !values.observe(&self.machine.rules().code, execution, &mut state) {
+        if !execution.skeleton.failures.is_empty() {
+            return self.try_for(execution, values, Behaviour::Undefined { prints: Vec::new() }, work);
+        } else if !values.observe(&self.machine.rules().code, execution, &mut state) {
             return Ok(());
         }
         let printed = |event: &Event| match event.kind {
@@ -202,14 +226,29 @@ impl<'s> Search<'s> {
             return Ok(());
         }
         let prints = behaviour.prints();
-        let mut guided =
-            Guided { machine, execution, values, prints, promises_left: None, trail: None, visited, bounds, work };
+        let mut guided = Guided {
+            machine,
+            execution,
+            values,
+            prints,
+            promises_left: None,
+            trail: None,
+            fault: None,
+            visited,
+            bounds,
+            work,
+        };
         if guided.has_run()? {
             if let Goal::RunWith(_) = self.goal {
                 self.run = guided.run_with_fewest_promises()?;
                 return Err(Stop::Found);
             }
+            self.fault = self.fault.take().or(guided.fault);
+            let is_undefined = matches!(behaviour, Behaviour::Undefined { .. });
             self.found.insert(behaviour);
+            if is_undefined {
+                return Err(Stop::Found);
+            }
         }
         Ok(())
     }

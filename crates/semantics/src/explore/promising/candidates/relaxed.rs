@@ -5,6 +5,7 @@
 //! every execution has an outcome of its own, and is given up as soon as that is not so.
 
 use super::execution::each_execution;
+use super::paths::Ending;
 use super::values::Values;
 use super::work::{Stop, Work};
 use crate::explore::fingerprint::fingerprint;
@@ -36,8 +37,8 @@ pub(in crate::explore::promising) fn explore(machine: &Reduced<'_>) -> Option<Ex
     let (mut values, mut state, mut seen, mut found) =
         (Values::default(), Vec::new(), FxHashSet::default(), Vec::new());
     let mut work = Work::new(task.limits, 1, task.limits.max_states, &|_| None).allowing(FREE_WORK);
-    let listed = each_execution(machine, &|_| true, &mut work, &mut |execution, work| {
-        if execution.is_acyclic()
+    let listed = each_execution(machine, Ending::Finish, &|_| true, &mut work, &mut |execution, work| {
+        if execution.ends_in_order()
             && values.evaluate(code, execution, &[])
             && values.observe(code, execution, &mut state)
             && seen.insert(fingerprint(&state))

@@ -1,12 +1,8 @@
 //! Skeletons: one path through each thread, with its values left as terms over what the reads give.
 
-use super::work::{Stop, Work};
-use crate::model::local::{Code, Site};
+use crate::model::local::Site;
 use crate::model::pomset::Events;
-use vouch_ir::{Address, BinaryOp, Expr, Fence, Loc, Op, Ordering, Pc, RmwOp, UnaryOp, Value};
-
-/// Terms are evaluated by recursion, which this keeps shallow.
-const MOST_TERMS: usize = 2048;
+use vouch_ir::{BinaryOp, Expr, Fence, Loc, Ordering, RmwOp, UnaryOp, Value};
 
 /// An index into [`Skeleton::formulas`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +19,8 @@ pub(super) enum Formula {
     Select(Term, Term, Term),
     Modify(RmwOp, Term, Term),
     Wrap(Term, u8),
+    /// The value of a promise that is never fulfilled, which is any that its thread can supply.
+    Abandoned,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +35,8 @@ pub(super) enum Kind {
     Fence(Fence),
     Print(Term),
     Choice(Term),
+    /// The thread goes no further. The promises that it leaves open follow, as plain stores.
+    Halt,
 }
 
 /// An instruction that is a step of the machine.
@@ -67,7 +67,7 @@ impl Event {
         match self.kind {
             Kind::Fence(fence) => Some(fence),
             Kind::Print(_) => Some(Fence::Sc),
-            Kind::Access { .. } | Kind::Choice(_) => None,
+            Kind::Access { .. } | Kind::Choice(_) | Kind::Halt => None,
         }
     }
 }
@@ -88,12 +88,20 @@ pub(super) struct Skeleton {
     pub conditions: Vec<(Term, bool)>,
     /// Each thread's registers, at its end.
     pub registers: Vec<Vec<Term>>,
+    /// The halts at which a thread has undefined behaviour. With none, every thread finishes.
+    pub failures: Events,
+    /// The halts at which another thread has spoilt the thread's certification.
+    pub strandings: Events,
 }
 
 impl Skeleton {
     /// The index of the event of an instruction. With no loop, there is at most one.
     pub fn event_at(&self, site: Site) -> Option<usize> {
         self.events.binary_search_by_key(&site, |event| event.site).ok()
+    }
+
+    pub fn is_abandoned(&self, write: usize) -> bool {
+        self.events[write].written().is_some_and(|(_, term)| matches!(self.formulas[term.0], Formula::Abandoned))
     }
 
     /// The earlier events of its thread before which `write` may be promised, latest first. A release write never
@@ -114,13 +122,13 @@ impl Skeleton {
         (0..self.events.len()).filter_map(move |write| Some((write, self.overtaken_by(write).find(waits)?)))
     }
 
-    fn term(&mut self, formula: Formula) -> Term {
+    pub fn term(&mut self, formula: Formula) -> Term {
         let constant = |term: Term| if let Formula::Const(value) = self.formulas[term.0] { Some(value) } else { None };
         self.formulas.push(formula.apply(constant).map_or(formula, Formula::Const));
         Term(self.formulas.len() - 1)
     }
 
-    fn expression(&mut self, thread: usize, expr: &Expr) -> Term {
+    pub fn expression(&mut self, thread: usize, expr: &Expr) -> Term {
         let mut operand = |expr: &Expr| self.expression(thread, expr);
         let formula = match expr {
             Expr::Reg(reg) => return self.registers[thread][reg.0],
@@ -132,12 +140,12 @@ impl Skeleton {
         self.term(formula)
     }
 
-    fn wrapped(&mut self, term: Term, bits: u8) -> Term {
+    pub fn wrapped(&mut self, term: Term, bits: u8) -> Term {
         if bits < 64 { self.term(Formula::Wrap(term, bits)) } else { term }
     }
 
     /// This skeleton where `condition` is `truth`, unless it cannot be.
-    fn assuming(&self, condition: Term, truth: bool) -> Option<Skeleton> {
+    pub fn assuming(&self, condition: Term, truth: bool) -> Option<Skeleton> {
         if let Formula::Const(value) = self.formulas[condition.0] {
             return (value.may_be_true() == truth).then(|| self.clone());
         }
@@ -172,7 +180,7 @@ impl Formula {
     pub fn apply(self, mut operand: impl FnMut(Term) -> Option<Value>) -> Option<Value> {
         match self {
             Formula::Const(value) => Some(value),
-            Formula::Read(..) => None,
+            Formula::Read(..) | Formula::Abandoned => None,
             Formula::Unary(op, a) => Some(op.apply(operand(a)?)),
             // Dividing by zero is no part of a run that finishes, so any value will do.
             Formula::Binary(op, a, b) => Some(op.apply(operand(a)?, operand(b)?).unwrap_or(Value::ZERO)),
@@ -182,135 +190,6 @@ impl Formula {
             }
             Formula::Modify(op, a, b) => Some(op.apply(operand(a)?, operand(b)?)),
             Formula::Wrap(a, bits) => Some(operand(a)?.wrap(bits)),
-        }
-    }
-}
-
-/// The skeletons of a program that has no loop and no undef, in which every thread finishes.
-pub(super) struct Skeletons<'c> {
-    code: &'c Code<'c>,
-    /// Skeletons that have got as far as an instruction.
-    pending: Vec<(Skeleton, Site)>,
-}
-
-impl<'c> Skeletons<'c> {
-    pub fn new(code: &'c Code<'c>) -> Self {
-        let mut empty = Skeleton::default();
-        let zero = empty.term(Formula::Const(Value::ZERO));
-        empty.registers = code.program.threads.iter().map(|thread| vec![zero; thread.registers.len()]).collect();
-        Skeletons { code, pending: vec![(empty, Site::new(0, Pc(0)))] }
-    }
-
-    pub fn next(&mut self, work: &mut Work<'_>) -> Result<Option<Skeleton>, Stop> {
-        while let Some((skeleton, site)) = self.pending.pop() {
-            work.spend(1)?;
-            if skeleton.events.len() > Events::CAPACITY || skeleton.formulas.len() > MOST_TERMS {
-                return Err(Stop::TooLarge);
-            }
-            match self.code.program.threads.get(site.thread()).map(|thread| thread.op(site.pc())) {
-                None => return Ok(Some(skeleton)),
-                Some(None) => self.pending.push((skeleton, Site::new(site.thread() + 1, Pc(0)))),
-                Some(Some(op)) => self.execute(skeleton, site, op),
-            }
-        }
-        Ok(None)
-    }
-
-    /// Goes on after the instruction, which has this event and this result.
-    fn finish(&mut self, mut skeleton: Skeleton, (site, op): (Site, &Op), kind: Option<Kind>, result: Option<Term>) {
-        skeleton.events.extend(kind.map(|kind| Event { site, kind }));
-        if let Some((dst, result)) = op.dst().zip(result) {
-            skeleton.registers[site.thread()][dst.0] = result;
-        }
-        self.pending.push((skeleton, Site::new(site.thread(), site.pc().next())));
-    }
-
-    fn execute(&mut self, mut skeleton: Skeleton, site: Site, op: &Op) {
-        let (thread, here) = (site.thread(), (site, op));
-        match op {
-            Op::Assign { value, .. } | Op::Freeze { value, .. } => {
-                let value = skeleton.expression(thread, value);
-                self.finish(skeleton, here, None, Some(value));
-            }
-            Op::Choose { options, .. } => {
-                for option in options {
-                    let mut chosen = skeleton.clone();
-                    let value = chosen.expression(thread, option);
-                    self.finish(chosen, here, Some(Kind::Choice(value)), Some(value));
-                }
-            }
-            Op::Fence(fence) => self.finish(skeleton, here, Some(Kind::Fence(*fence)), None),
-            Op::Print(value) => {
-                let value = skeleton.expression(thread, value);
-                self.finish(skeleton, here, Some(Kind::Print(value)), None);
-            }
-            Op::Abort => {}
-            Op::Jump(target) => self.pending.push((skeleton, Site::new(thread, *target))),
-            Op::Assert(condition) | Op::JumpUnless { condition, .. } => {
-                let condition = skeleton.expression(thread, condition);
-                for (truth, next) in [(false, op.target()), (true, Some(site.pc().next()))] {
-                    let taken =
-                        next.and_then(|next| Some((skeleton.assuming(condition, truth)?, Site::new(thread, next))));
-                    self.pending.extend(taken);
-                }
-            }
-            Op::Load { address, order, .. }
-            | Op::Store { address, order, .. }
-            | Op::Rmw { address, order, .. }
-            | Op::Cas { address, order, .. } => {
-                for (located, loc) in self.locate(skeleton, thread, address) {
-                    self.access(located, here, loc, *order);
-                }
-            }
-        }
-    }
-
-    /// A skeleton for each location that `address` may be.
-    fn locate(&self, mut skeleton: Skeleton, thread: usize, address: &Address) -> Vec<(Skeleton, Loc)> {
-        let first = self.code.layout.range(address.var).start;
-        let Some(index) = &address.index else { return vec![(skeleton, Loc(first))] };
-        let index = skeleton.expression(thread, index);
-        let at = |loc: usize| {
-            let mut located = skeleton.clone();
-            let cell = located.term(Formula::Const(Value::Int((loc - first) as i64)));
-            let is_there = located.term(Formula::Binary(BinaryOp::Eq, index, cell));
-            Some((located.assuming(is_there, true)?, Loc(loc)))
-        };
-        self.code.targets(address).0.filter_map(at).collect()
-    }
-
-    fn access(&mut self, mut skeleton: Skeleton, here @ (site, op): (Site, &Op), loc: Loc, order: Ordering) {
-        let (thread, bits) = (site.thread(), self.code.bits(loc));
-        let operand = |skeleton: &mut Skeleton, expr: &Expr| {
-            let term = skeleton.expression(thread, expr);
-            skeleton.wrapped(term, bits)
-        };
-        let kind = |order: Ordering, writes: Option<Term>| Some(Kind::Access { loc, order, reads: op.reads(), writes });
-        if let Op::Store { value, .. } = op {
-            let value = operand(&mut skeleton, value);
-            return self.finish(skeleton, here, kind(order, Some(value)), None);
-        }
-        let old = skeleton.term(Formula::Read(skeleton.events.len(), loc));
-        match op {
-            Op::Rmw { op: modification, operand: expr, .. } => {
-                let mut new = operand(&mut skeleton, expr);
-                if *modification != RmwOp::Swap {
-                    new = skeleton.term(Formula::Modify(*modification, old, new));
-                    new = skeleton.wrapped(new, bits);
-                }
-                self.finish(skeleton, here, kind(order, Some(new)), Some(old));
-            }
-            Op::Cas { expected, new, fail, weak, .. } => {
-                let (expected, new) = (operand(&mut skeleton, expected), operand(&mut skeleton, new));
-                let is_expected = skeleton.term(Formula::Binary(BinaryOp::Eq, old, expected));
-                for (succeeds, kind) in [(false, kind(*fail, None)), (true, kind(order, Some(new)))] {
-                    let mut taken = skeleton.clone();
-                    taken.conditions.extend((succeeds || !weak).then_some((is_expected, succeeds)));
-                    let result = if *weak { taken.term(Formula::Const(succeeds.into())) } else { old };
-                    self.finish(taken, here, kind, Some(result));
-                }
-            }
-            _ => self.finish(skeleton, here, kind(order, None), Some(old)),
         }
     }
 }

@@ -191,7 +191,9 @@ impl<'c> Solver<'c> {
                 // The thread's real run supplies it too, once that has all that it reads.
                 let mut own =
                     (0..=write).rev().take_while(|&earlier| events[earlier].site.thread() == event.site.thread());
-                if own.all(|read| execution.sources[read].is_none_or(|source| present.contains(source.into())))
+                let is_ready =
+                    own.all(|read| execution.sources[read].is_none_or(|source| present.contains(source.into())));
+                if (is_ready && !execution.skeleton.is_abandoned(write))
                     || self.supplied((execution, values), event.site.thread(), present, work)?.contains(&written)
                 {
                     present.add(write);

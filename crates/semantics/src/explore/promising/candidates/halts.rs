@@ -1,0 +1,129 @@
+//! Where the threads stop, in a run that has undefined behaviour.
+//!
+//! Take the first state of the run from which a thread can fail by itself, and let it do so. Until then each
+//! certification fulfils its promises. So the other threads can go on by their certifications, and after those in any
+//! way, until each finishes or fails too. The exception is a thread that is *stranded*: its certification has an update,
+//! and another thread's update has taken the room. The reservations that it keeps are left out, as they could only hold
+//! back steps that the failure does not need.
+//!
+//! A thread that fails or is stranded leaves its promises open. Others may have read them, so they are events too.
+
+use super::skeleton::{Event, Formula, Kind, Skeleton};
+use super::work::{Stop, Work};
+use crate::explore::future::{Future, MANY, May, Outlook, Use, may_fault};
+use crate::model::local::{Code, Site};
+use std::collections::BTreeMap;
+use vouch_ir::{BinaryOp, Expr, Loc, Op, Ordering, Pc, UnaryOp};
+
+/// A thread with more choices of open promises than this is left to the search of the whole machine.
+const MOST_CHOICES: usize = 256;
+
+pub(super) struct Halts<'c> {
+    code: &'c Code<'c>,
+    future: &'c Future,
+}
+
+impl<'c> Halts<'c> {
+    pub fn new(code: &'c Code<'c>, future: &'c Future) -> Self {
+        Halts { code, future }
+    }
+
+    /// The skeleton with its thread stopped before `op`, in each way.
+    pub fn at(&self, skeleton: &Skeleton, site: Site, op: &Op, work: &mut Work<'_>) -> Result<Vec<Skeleton>, Stop> {
+        let (mut halted, index) = (Vec::new(), skeleton.events.len());
+        let halt = |mut skeleton: Skeleton| {
+            skeleton.events.push(Event { site, kind: Kind::Halt });
+            skeleton
+        };
+        if let Some(mut failed) = self.failing(skeleton, site, op).map(halt) {
+            failed.failures.add(index);
+            let path = skeleton.events.iter().filter(|event| event.site.thread() == site.thread());
+            let outlooks = path.map(|event| self.future.at(event.site)).filter(|it| it.may.contains(May::ABANDON));
+            halted = self.with_open_promises(&failed, site.thread(), outlooks, work)?;
+            halted.push(failed);
+        }
+        if self.may_be_stranded(site, op) {
+            let mut stranded = halt(skeleton.clone());
+            stranded.strandings.add(index);
+            halted.extend(self.with_open_promises(&stranded, site.thread(), [self.future.at(site)], work)?);
+        }
+        // This is how an idle round ends.
+        if matches!(op, Op::Choose { options, .. } if options.is_empty()) {
+            halted.push(halt(skeleton.clone()));
+        }
+        Ok(halted)
+    }
+
+    /// The skeleton where `op` may have undefined behaviour. A divisor counts even if it would not be evaluated.
+    fn failing(&self, skeleton: &Skeleton, site: Site, op: &Op) -> Option<Skeleton> {
+        if !may_fault(self.code, op) {
+            return None;
+        }
+        let fails_unless = |condition: Expr| Expr::unary(UnaryOp::Not, condition);
+        let divisors = op.exprs().into_iter().flat_map(Expr::nodes).filter_map(|node| match node {
+            Expr::Binary(op, _, divisor) if op.divides() => Some((**divisor).clone()),
+            _ => None,
+        });
+        let demand = match op {
+            Op::Abort => Some(Expr::int(0)),
+            Op::Assert(condition) => Some(condition.clone()),
+            _ => op.access().and_then(|(address, _)| {
+                let length = Expr::int(self.code.layout.range(address.var).len() as i64);
+                Some(Expr::binary(BinaryOp::ULt, address.index.clone()?, length))
+            }),
+        };
+        let mut failing = skeleton.clone();
+        let causes: Vec<_> =
+            divisors.chain(demand).map(|it| failing.expression(site.thread(), &fails_unless(it))).collect();
+        let cause = causes.into_iter().reduce(|a, b| failing.term(Formula::Binary(BinaryOp::Or, a, b)))?;
+        failing.assuming(cause, true)
+    }
+
+    fn may_be_stranded(&self, site: Site, op: &Op) -> bool {
+        let (outlook, is_step) =
+            (self.future.at(site), op.access().is_some() || matches!(op, Op::Fence(_) | Op::Choose { .. }));
+        let mut updated = outlook.accesses.iter().filter(|access| access.uses.contains(Use::CERTIFY_UPDATE));
+        is_step
+            && outlook.may.contains(May::BE_STRANDED)
+            && updated.any(|access| self.others_may_update(site.thread(), access.loc))
+    }
+
+    fn others_may_update(&self, thread: usize, loc: Loc) -> bool {
+        let mut others = self.code.threads().filter(|&other| other != thread);
+        others.any(|other| self.future.at(Site::new(other, Pc(0))).may_use(loc, Use::UPDATE))
+    }
+
+    /// The skeleton with each choice of one or more promises that the thread could fulfil from these positions.
+    fn with_open_promises<'f>(
+        &self,
+        skeleton: &Skeleton,
+        thread: usize,
+        outlooks: impl IntoIterator<Item = &'f Outlook>,
+        work: &mut Work<'_>,
+    ) -> Result<Vec<Skeleton>, Stop> {
+        let mut most: BTreeMap<Loc, u8> = BTreeMap::new();
+        for access in
+            outlooks.into_iter().flat_map(|outlook| &outlook.accesses).filter(|it| it.uses.intersects(Use::FULFIL))
+        {
+            most.entry(access.loc).and_modify(|most| *most = access.writes.max(*most)).or_insert(access.writes);
+        }
+        let (end, mut all) = (self.code.program.threads[thread].end(), vec![skeleton.clone()]);
+        for (loc, most) in most {
+            if most == MANY || all.len() > MOST_CHOICES {
+                return Err(Stop::TooLarge);
+            }
+            for mut more in all.clone() {
+                for _ in 0..most {
+                    work.spend(1)?;
+                    // No instruction writes it, so it is named by a position past the end.
+                    let site = Site::new(thread, Pc(end.0 + more.events.len()));
+                    let writes = Some(more.term(Formula::Abandoned));
+                    more.events
+                        .push(Event { site, kind: Kind::Access { loc, order: Ordering::Na, reads: false, writes } });
+                    all.push(more.clone());
+                }
+            }
+        }
+        Ok(all.split_off(1))
+    }
+}
