@@ -4,9 +4,10 @@
 mod common;
 
 mod aimed;
+mod asserting;
 mod bounds;
 mod cases;
-mod failing;
+mod failures;
 mod programs;
 mod properties;
 mod reductions;

@@ -2,7 +2,7 @@
 
 use crate::aimed::{self, assertions, dead_values, fences, idle_rounds, non_atomics, private_locations};
 use crate::aimed::{reservations, third_thread, value_cycles};
-use crate::failing;
+use crate::asserting;
 use crate::programs::seeds;
 use rayon::prelude::*;
 use vouch_base::Limits;
@@ -19,7 +19,7 @@ const SHORTCUTS: Reductions = Reductions::RELAXED_EXECUTIONS.union(Reductions::T
 
 const WITH_VIEWS: [Model; 4] = [Model::Pf, Model::Vrc11, Model::Psir, Model::Ps2];
 
-fn explore(program: &Program, model: Model, reductions: Reductions, reference: bool) -> Exploration {
+pub fn explore(program: &Program, model: Model, reductions: Reductions, reference: bool) -> Exploration {
     let limits =
         Limits::default().with(|it| (it.max_states, it.unroll, it.reference) = (Some(STATES), Some(3), reference));
     explore_with(program, model, &limits, reductions).unwrap()
@@ -162,6 +162,14 @@ fn candidate_executions() {
 }
 
 #[test]
+fn failing_candidates() {
+    let generators: [Generator; 4] =
+        [asserting::by_abandoning, asserting::by_stranding, asserting::by_promising, asserting::hardly];
+    assert_alone(Reductions::FAILING_CANDIDATES, Reductions::empty(), &generators.map(|aimed| (Model::Ps2, aimed)), 20);
+    assert_alone(Reductions::FAILING_CANDIDATES, Reductions::empty(), &[(Model::Ps1, asserting::by_abandoning)], 20);
+}
+
+#[test]
 fn unrolled_loops() {
     let cases: [(Model, Generator); 2] = [(Model::Ps2, aimed::loops_on_cycles), (Model::Ps1, aimed::loops_on_cycles)];
     assert_alone(Reductions::UNROLLED_LOOPS, Reductions::empty(), &cases, 30);
@@ -209,6 +217,24 @@ fn synchronised_candidates() {
     assert_alone(Reductions::SYNCHRONISED_CANDIDATES, Reductions::empty(), &cases, 25);
 }
 
+/// Each has a cycle that would be ruled out if a plain access did all that a relaxed one does.
+#[test]
+fn plain_accesses_do_not_synchronise_candidates() {
+    let programs = [
+        "thread { a = x.load(); y.store(1, rel); } thread { b = y.load(na); fence(acq); x.store(1); }",
+        "thread { a = x.load(); fence(rel); y.store(1, na); } thread { b = y.load(acq); x.store(b); }",
+        "thread { a = x.load(); b = d.load(na); c = d.load(na); y.store(1); }
+         thread { e = y.load(acq); x.store(e, rel); } thread { d.store(1); } observe c;",
+    ];
+    for threads in programs {
+        let program: Program = format!("shared d, x, y; observe a, b; {threads}").parse().unwrap();
+        let reductions = Reductions::all() - SHORTCUTS;
+        let without = reductions - Reductions::SYNCHRONISED_CANDIDATES;
+        let [fast, slow] = [reductions, without].map(|used| explore(&program, Model::Ps2, used, false));
+        assert!(agree(&fast, &slow, threads));
+    }
+}
+
 #[test]
 fn linear_cycles() {
     let cases: [(Model, Generator); 2] = [(Model::Ps2, value_cycles), (Model::Ps2, aimed::crowded)];
@@ -233,47 +259,14 @@ fn predictions() {
     assert_alone(Reductions::LIVE_PREDICTIONS, Reductions::empty(), &[(Model::Rmo, third_thread)], 30);
 }
 
-/// In each, the only undefined behaviour is that of a thread which leaves a promise unfulfilled.
-#[test]
-fn a_thread_can_fail_on_what_its_abandoned_promise_led_to() {
-    let messages = [
-        // The promised write is on the other branch.
-        "thread { r = choose(0, 1); if r { x.store(1); } else { s = z.load(); assert(s == 0); } }
-         thread { a = x.load(); z.store(a); }",
-        // It is made, with another value.
-        "thread { r = y.load(); x.store(1 - r); s = z.load(); assert(s == 0 || r == 0); }
-         thread { a = x.load(); z.store(a); } thread { y.store(1); }",
-        // It is the next instruction, and is made with the same value, as a second message below the promise.
-        "thread { x.store(1); r = x.load(); s = z.load(); assert(r != 2 || s != 1); }
-         thread { x.store(2); a = x.load(); z.store(a); }",
-        // The failing path reads a message that is itself only promised.
-        "thread { r = choose(0, 1); if r { x.store(1); } else { s = z.load(); t = y.load(); s = 1 / (s + t - 2); } }
-         thread { a = x.load(); b = y.load(); z.store(a - b); } thread { c = z.load(); y.store(1); }",
-    ];
-    let claims = [
-        "thread { r = choose(0, 1); if r { x.store(1, na); } else { s = z.load(); assert(s == 0); } }
-         thread { a = x.load(na); if a { z.store(1); } }",
-        "thread { r = choose(0, 1); if r { x.store(1, na); } else { y.store(1, na); } }
-         thread { a = x.load(na); if a { y.store(2, na); } }",
-    ];
-    let cases = itertools::iproduct!(messages, [Model::Ps2, Model::Ps1]).chain(claims.map(|it| (it, Model::Psir)));
-    for (threads, model) in cases {
-        let program: Program = format!("shared x, y, z; {threads}").parse().unwrap();
-        assert!(!explore(&program, Model::Pf, Reductions::all(), false).has_undefined(), "{program}");
-        for off in [Reductions::empty(), Reductions::TRIALS, Reductions::CANDIDATES] {
-            let found = explore(&program, model, Reductions::all() - off, false);
-            assert!(found.has_undefined(), "{model} without {off:?}\n{program}");
-        }
-    }
-}
-
 /// All the reductions together, and all but the candidates, against the plain rules and the naive certifier.
 #[test]
 fn the_reference_agrees_on_the_aimed_programs() {
     let ps2: [Generator; 7] =
         [private_locations, reservations, dead_values, third_thread, value_cycles, fences, assertions];
-    let others: [(Model, Generator); 9] = [
-        (Model::Ps2, failing::by_abandoning),
+    let others: [(Model, Generator); 10] = [
+        (Model::Ps2, asserting::by_stranding),
+        (Model::Ps2, asserting::by_abandoning),
         (Model::Psir, aimed::diverging_non_atomics),
         (Model::Vrc11, aimed::unused_loads),
         (Model::Pf, aimed::contended_updates),

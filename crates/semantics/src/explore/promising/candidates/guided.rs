@@ -69,7 +69,7 @@ impl Guided<'_, '_> {
         Ok(self.trail.into_iter().flatten().rev().collect())
     }
 
-    /// Whether the run can be finished from `state`.
+    /// Whether the run can be finished from `state`: to the end of every thread, or to a failure if it has one.
     fn finishes(&mut self, state: &State) -> Result<bool, Stop> {
         let machine = self.machine;
         let code = &machine.rules().code;

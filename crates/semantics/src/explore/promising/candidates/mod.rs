@@ -1,7 +1,7 @@
 //! Trying promises only for the outcomes that are in doubt.
 //!
 //! The promise-free outcomes are cheap to find, and all of them are real. Every other outcome is that of a
-//! *candidate execution*: a path through each thread ([`skeleton`]), a coherent source for each read
+//! *candidate execution*: a path through each thread ([`paths`]), a coherent source for each read
 //! ([`coherence`], [`synchronisation`]), a cycle through a promise ([`execution`]), and values that the threads can supply ([`values`]).
 //! Candidates are cheap too. For each whose outcome is still unknown, the machine is searched for a run that has
 //! just that execution ([`guided`]), which is a small search.
@@ -18,6 +18,7 @@ mod halts;
 mod linear;
 mod paths;
 pub(super) mod relaxed;
+mod search;
 mod skeleton;
 mod supply;
 mod synchronisation;
@@ -30,22 +31,16 @@ use super::Promising;
 use super::certifier::solo_rounds;
 use super::reduced::Reduced;
 use crate::explore::engine::{Machines, Task};
-use crate::explore::fingerprint::Fingerprint;
 use crate::explore::future::May;
 use crate::explore::{Exploration, Reductions, path};
 use crate::model::promising::Variant;
-use crate::model::{Behaviour, Fault, Step};
-use execution::{Execution, each_execution};
-use guided::Guided;
+use crate::model::{Behaviour, Step};
 use paths::Ending;
-use rustc_hash::FxHashSet;
-use skeleton::{Event, Kind, Skeleton};
+use search::{Goal, Search};
 use std::borrow::Cow;
 use supply::Supply;
 use unroll::Unrolled;
-use values::{Solver, Values};
-use vouch_base::Bounds;
-use vouch_ir::{Op, Value};
+use vouch_ir::Op;
 use work::{Stop, Work};
 
 /// The most work that goes into showing that a program has no undefined behaviour.
@@ -53,7 +48,7 @@ const WORK_ON_FAULTS: usize = 1 << 16;
 /// A run with the fewest promises is looked for among this many states, before one is taken from a candidate.
 const SHORTEST_RUN_STATES: usize = 2000;
 
-/// The program to take candidates from, if the runs of the machine that finish can be found in this way.
+/// The program to take candidates from, if the runs of the machine can be found in this way.
 fn unrolled<'p>(whole: &Reduced<'p>) -> Option<Unrolled<'p>> {
     let Task { program, limits, .. } = whole.task;
     let applies = whole.speculates
@@ -104,15 +99,16 @@ pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let (limits, trial) = (whole.task.limits, |steps: usize| trial::trial(whole, steps));
     let mut work = Work::new(limits, promise_free.states, limits.max_states, &trial);
     let mut search = Search::new(machine, Goal::AllBut(&promise_free));
-    let searched = match if may_fail { search.run(Ending::Failure, &mut work) } else { Ok(()) } {
-        Ok(()) | Err(Stop::Found) => search.run(Ending::Finish, &mut work),
-        stopped => stopped,
-    };
-    match searched {
-        Ok(()) | Err(Stop::Found) => {}
-        Err(Stop::Bound(bound)) => search.bounds.hit(bound),
-        Err(Stop::TooLarge) => return None,
-        Err(Stop::Explored(exploration)) => return Some(*exploration),
+    for ending in may_fail.then_some(Ending::Failure).into_iter().chain([Ending::Finish]) {
+        match search.run(ending, &mut work) {
+            Ok(()) | Err(Stop::Found) => {}
+            Err(Stop::Bound(bound)) => {
+                search.bounds.hit(bound);
+                break;
+            }
+            Err(Stop::TooLarge) => return None,
+            Err(Stop::Explored(exploration)) => return Some(*exploration),
+        }
     }
     let Search { found, fault, bounds, .. } = search;
     let mut exploration = promise_free.extended(found, &bounds);
@@ -137,140 +133,4 @@ pub(super) fn find(whole: &Reduced<'_>, behaviour: &Behaviour) -> Option<Vec<Ste
     path::find(whole, behaviour, SHORTEST_RUN_STATES, whole.task.limits)
         .or_else(|| Promising(Variant::PromiseFree).find(whole.task, behaviour))
         .or_else(from_candidate)
-}
-
-#[derive(Clone, Copy)]
-enum Goal<'g> {
-    AllBut(&'g Exploration),
-    RunWith(&'g Behaviour),
-}
-
-struct Search<'s> {
-    machine: &'s Reduced<'s>,
-    goal: Goal<'s>,
-    solver: Solver<'s>,
-    /// Whether to hold candidates against what their threads acquire.
-    synchronises: bool,
-    found: FxHashSet<Behaviour>,
-    fault: Option<Fault>,
-    run: Vec<Step>,
-    bounds: Bounds,
-    /// The states of the latest guided search.
-    visited: FxHashSet<Fingerprint>,
-}
-
-impl<'s> Search<'s> {
-    fn new(machine: &'s Reduced<'s>, goal: Goal<'s>) -> Self {
-        let solver = Solver::new(&machine.rules().code, machine.task.uses(Reductions::LINEAR_CYCLES));
-        let (found, fault, run, bounds, visited) = Default::default();
-        let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
-            && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
-        Search { machine, goal, solver, synchronises, found, fault, run, bounds, visited }
-    }
-
-    fn run(&mut self, ending: Ending, work: &mut Work<'_>) -> Result<(), Stop> {
-        let (code, mut values) = (&self.machine.rules().code, Values::default());
-        let tries_acyclic = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES);
-        let may_need_promise = |skeleton: &Skeleton| {
-            tries_acyclic || skeleton.overtakings().next().is_some() || !skeleton.strandings.is_empty()
-        };
-        each_execution(self.machine, ending, &may_need_promise, work, &mut |execution, work| {
-            let needs_promise = tries_acyclic || execution.needs_promise();
-            if !needs_promise || !values.evaluate(code, execution, &[]) {
-                return Ok(());
-            } else if !values.has_open() {
-                return self.consider(execution, &values, work);
-            }
-            let solutions = self.solver.solve(execution, &values, work)?;
-            solutions.iter().try_for_each(|solution| self.consider(execution, solution, work))
-        })
-    }
-
-    /// Looks for a run of the execution with each order of its prints that gives a behaviour which is wanted.
-    fn consider(&mut self, execution: &Execution<'_>, values: &Values, work: &mut Work<'_>) -> Result<(), Stop> {
-        let mut state = Vec::new();
-        if !execution.skeleton.failures.is_empty() {
-            return self.try_for(execution, values, Behaviour::Undefined { prints: Vec::new() }, work);
-        } else if !values.observe(&self.machine.rules().code, execution, &mut state) {
-            return Ok(());
-        }
-        let printed = |event: &Event| match event.kind {
-            Kind::Print(term) => Some((event.site.thread(), values.get(term)?)),
-            _ => None,
-        };
-        let mut prints: Vec<(usize, Value)> = execution.skeleton.events.iter().filter_map(printed).collect();
-        interleave(&mut prints, &mut Vec::new(), &mut |prints| {
-            work.spend(1)?;
-            self.try_for(execution, values, Behaviour::Finished { prints: prints.to_vec(), state: state.clone() }, work)
-        })
-    }
-
-    fn try_for(
-        &mut self,
-        execution: &Execution<'_>,
-        values: &Values,
-        behaviour: Behaviour,
-        work: &mut Work<'_>,
-    ) -> Result<(), Stop> {
-        let is_wanted = match self.goal {
-            Goal::AllBut(known) => {
-                !self.found.contains(&behaviour) && known.behaviours().binary_search(&behaviour).is_err()
-            }
-            Goal::RunWith(wanted) => behaviour == *wanted,
-        };
-        let Search { machine, visited, bounds, solver, .. } = self;
-        if !is_wanted
-            || (self.synchronises && !synchronisation::is_coherent(execution))
-            || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)
-        {
-            return Ok(());
-        }
-        let prints = behaviour.prints();
-        let mut guided = Guided {
-            machine,
-            execution,
-            values,
-            prints,
-            promises_left: None,
-            trail: None,
-            fault: None,
-            visited,
-            bounds,
-            work,
-        };
-        if guided.has_run()? {
-            if let Goal::RunWith(_) = self.goal {
-                self.run = guided.run_with_fewest_promises()?;
-                return Err(Stop::Found);
-            }
-            self.fault = self.fault.take().or(guided.fault);
-            let is_undefined = matches!(behaviour, Behaviour::Undefined { .. });
-            self.found.insert(behaviour);
-            if is_undefined {
-                return Err(Stop::Found);
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Calls `visit` with `done` followed by each interleaving of the threads' prints that are `left`.
-fn interleave(
-    left: &mut Vec<(usize, Value)>,
-    done: &mut Vec<Value>,
-    visit: &mut dyn FnMut(&[Value]) -> Result<(), Stop>,
-) -> Result<(), Stop> {
-    if left.is_empty() {
-        return visit(done);
-    }
-    for first in 0..left.len() {
-        if first == 0 || left[first - 1].0 != left[first].0 {
-            let print = left.remove(first);
-            done.push(print.1);
-            interleave(left, done, visit)?;
-            done.pop();
-            left.insert(first, print);
-        }
-    }
-    Ok(())
 }

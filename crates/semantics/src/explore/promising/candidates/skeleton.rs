@@ -182,7 +182,7 @@ impl Formula {
             Formula::Const(value) => Some(value),
             Formula::Read(..) | Formula::Abandoned => None,
             Formula::Unary(op, a) => Some(op.apply(operand(a)?)),
-            // Dividing by zero is no part of a run that finishes, so any value will do.
+            // No run goes on after dividing by zero, so any value will do.
             Formula::Binary(op, a, b) => Some(op.apply(operand(a)?, operand(b)?).unwrap_or(Value::ZERO)),
             Formula::Select(a, b, c) => {
                 let chosen = if operand(a)?.may_be_true() { b } else { c };

@@ -5,7 +5,7 @@
 //! views that are no greater, so every later step is still possible. While it was in the round it now rests at its
 //! start, and is consistent there, since a certification can repeat the round's reads first. It could not repeat a
 //! fence that releases, so a round that has one is not idle. Idle rounds can be taken out of a certification too.
-//! So the runs that finish have the same behaviours.
+//! So the runs that finish or fail have the same behaviours.
 
 use crate::model::Step;
 use std::borrow::Cow;
@@ -14,7 +14,7 @@ use vouch_ir::{BinaryOp, Expr, Inst, Op, Pc, Program, Reg, RegSet, Span, Thread,
 /// A thread that grows beyond this is left to the search of the whole machine.
 const MOST_INSTRUCTIONS: usize = 1024;
 
-/// A program with no loop, which finishes in the same ways as the one that it was made from.
+/// A program with no loop, which ends in the same ways as the one that it was made from.
 pub(super) struct Unrolled<'p> {
     pub program: Cow<'p, Program>,
     /// For each thread that was written out, where each of its instructions came from.
