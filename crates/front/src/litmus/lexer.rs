@@ -119,7 +119,7 @@ impl Scanner {
         if let Some(length) = blank(text, !in_c_body)? {
             return Ok((None, length));
         }
-        let word = || until(text, |c| !c.is_ascii_alphanumeric() && c != '_');
+        let word = || text.bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count();
         let operators = C_OPERATORS.iter().filter(|_| in_c_body).chain(&PAIRS);
         Ok(match text.as_bytes() {
             // Directions for drawing the test.

@@ -75,6 +75,9 @@ fn node<'a>(tokens: &Tokens<'a>, span: Span, form: Form<'a>) -> Parsed<'a> {
 }
 
 fn operator(symbol: &str) -> Option<(usize, BinaryOp)> {
+    if symbol.starts_with([')', ',', ';']) {
+        return None;
+    }
     let mut all = LEVELS.iter().enumerate().flat_map(|(level, ops)| ops.iter().map(move |op| (level, *op)));
     all.find(|(_, op)| op.symbol() == symbol)
 }
