@@ -5,6 +5,7 @@
 
 use super::skeleton::Skeleton;
 use super::work::{Stop, Work};
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use vouch_ir::Loc;
@@ -44,6 +45,7 @@ struct Arranger<'a, 'w> {
     skeleton: &'a Skeleton,
     work: &'a mut Work<'w>,
     is_observed: bool,
+    has_one_writer: bool,
     accesses: Order,
     writes: Order,
     order: Order,
@@ -63,11 +65,23 @@ pub(super) fn arrange(
         (0..).zip(&skeleton.events).filter(|(_, event)| event.loc() == Some(loc)).map(|(n, _)| n).collect();
     let event = |index: &u8| &skeleton.events[usize::from(*index)];
     let reads = accesses.iter().copied().filter(|index| event(index).reads()).collect();
-    let writes = accesses.iter().copied().filter(|index| event(index).written().is_some()).collect();
+    let writes: Order = accesses.iter().copied().filter(|index| event(index).written().is_some()).collect();
+    let has_one_writer = writes.iter().map(|write| event(write).site.thread()).all_equal();
     let found = Arrangements { loc, reads, orders: Vec::new(), all: Vec::new() };
     let (order, sources, positions, count) = Default::default();
-    let mut arranger =
-        Arranger { skeleton, work, is_observed, accesses, writes, order, sources, positions, count, found };
+    let mut arranger = Arranger {
+        skeleton,
+        work,
+        is_observed,
+        has_one_writer,
+        accesses,
+        writes,
+        order,
+        sources,
+        positions,
+        count,
+        found,
+    };
     arranger.order_writes()?;
     Ok(arranger.found)
 }
@@ -125,14 +139,19 @@ impl Arranger<'_, '_> {
         if self.count > MOST_ARRANGEMENTS {
             return Err(Stop::TooLarge);
         }
-        let (mut sources, all) = (SmallVec::from_slice(&self.sources), &mut self.found.all);
+        let (mut sources, all) = (SmallVec::<[Source; 8]>::from_slice(&self.sources), &mut self.found.all);
         if self.is_observed {
             sources.push(self.order.last().copied());
         }
-        let position = *self.positions.entry(sources).or_insert_with_key(|sources| {
-            all.push(Arrangement { sources: sources.clone(), orders: SmallVec::new() });
+        let mut add = |sources: &[Source]| {
+            all.push(Arrangement { sources: SmallVec::from_slice(sources), orders: SmallVec::new() });
             all.len() - 1
-        });
+        };
+        // One thread's writes have one order, in which no choice of sources comes twice.
+        let position = match self.has_one_writer {
+            true => add(&sources),
+            false => *self.positions.entry(sources).or_insert_with_key(|sources| add(sources)),
+        };
         all[position].orders.push(self.found.orders.len() as u32 - 1);
         self.work.spend(1)
     }

@@ -93,11 +93,11 @@ impl<'c> Skeletons<'c> {
             Op::Jump(target) => self.pending.push((skeleton, Site::new(thread, *target))),
             Op::Assert(condition) | Op::JumpUnless { condition, .. } => {
                 let condition = skeleton.expression(thread, condition);
-                for (truth, next) in [(false, op.target()), (true, Some(site.pc().next()))] {
-                    let taken =
-                        next.and_then(|next| Some((skeleton.assuming(condition, truth)?, Site::new(thread, next))));
-                    self.pending.extend(taken);
-                }
+                let path = |skeleton: Skeleton, truth: bool, next: Pc| {
+                    Some((skeleton.assuming(condition, truth)?, Site::new(thread, next)))
+                };
+                self.pending.extend(op.target().and_then(|target| path(skeleton.clone(), false, target)));
+                self.pending.extend(path(skeleton, true, site.pc().next()));
             }
             Op::Load { address, order, .. }
             | Op::Store { address, order, .. }
@@ -115,13 +115,13 @@ impl<'c> Skeletons<'c> {
         let first = self.code.layout.range(address.var).start;
         let Some(index) = &address.index else { return vec![(skeleton, Loc(first))] };
         let index = skeleton.expression(thread, index);
-        let at = |loc: usize| {
-            let mut located = skeleton.clone();
+        let at = |(mut located, loc): (Skeleton, usize)| {
             let cell = located.term(Formula::Const(Value::Int((loc - first) as i64)));
             let is_there = located.term(Formula::Binary(BinaryOp::Eq, index, cell));
             Some((located.assuming(is_there, true)?, Loc(loc)))
         };
-        self.code.targets(address).0.filter_map(at).collect()
+        let targets = self.code.targets(address).0;
+        std::iter::repeat_n(skeleton, targets.len()).zip(targets).filter_map(at).collect()
     }
 
     fn access(&mut self, mut skeleton: Skeleton, here @ (site, op): (Site, &Op), loc: Loc, order: Ordering) {
@@ -148,8 +148,8 @@ impl<'c> Skeletons<'c> {
             Op::Cas { expected, new, fail, weak, .. } => {
                 let (expected, new) = (operand(&mut skeleton, expected), operand(&mut skeleton, new));
                 let is_expected = skeleton.term(Formula::Binary(BinaryOp::Eq, old, expected));
-                for (succeeds, kind) in [(false, kind(*fail, None)), (true, kind(order, Some(new)))] {
-                    let mut taken = skeleton.clone();
+                let ways = [(false, kind(*fail, None)), (true, kind(order, Some(new)))];
+                for (mut taken, (succeeds, kind)) in std::iter::repeat_n(skeleton, ways.len()).zip(ways) {
                     taken.conditions.extend((succeeds || !weak).then_some((is_expected, succeeds)));
                     let result = if *weak { taken.term(Formula::Const(succeeds.into())) } else { old };
                     self.finish(taken, here, kind, Some(result));

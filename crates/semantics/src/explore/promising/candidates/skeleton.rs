@@ -145,19 +145,18 @@ impl Skeleton {
     }
 
     /// This skeleton where `condition` is `truth`, unless it cannot be.
-    pub fn assuming(&self, condition: Term, truth: bool) -> Option<Skeleton> {
+    pub fn assuming(mut self, condition: Term, truth: bool) -> Option<Skeleton> {
         if let Formula::Const(value) = self.formulas[condition.0] {
-            return (value.may_be_true() == truth).then(|| self.clone());
+            return (value.may_be_true() == truth).then_some(self);
         }
         // Code often tests again what a compare-and-swap has just decided.
         let (sides, are_equal) = self.equation(condition, truth);
         let mut known = self.conditions.iter().map(|&(condition, truth)| self.equation(condition, truth));
         if let Some((_, were_equal)) = known.find(|(theirs, _)| *theirs == sides) {
-            return (were_equal == are_equal).then(|| self.clone());
+            return (were_equal == are_equal).then_some(self);
         }
-        let mut narrower = self.clone();
-        narrower.conditions.push((condition, truth));
-        Some(narrower)
+        self.conditions.push((condition, truth));
+        Some(self)
     }
 
     /// That `condition` is `truth`, as two sides and whether they are equal.
