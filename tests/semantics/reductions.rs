@@ -71,6 +71,9 @@ fn commuting_steps() {
 #[test]
 fn forced_steps() {
     assert_alone_in_both(Reductions::FORCED_STEPS, &[(Model::Pf, dead_values), (Model::Ps2, third_thread)], 30);
+    let racy: [(Model, Generator); 3] =
+        [(Model::Vrc11, idle_rounds), (Model::Psir, non_atomics), (Model::Vrc11, fences)];
+    assert_alone(Reductions::FORCED_STEPS, Reductions::empty(), &racy, 30);
 }
 
 #[test]

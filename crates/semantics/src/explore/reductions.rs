@@ -9,7 +9,7 @@ bitflags! {
     pub struct Reductions: u32 {
         /// A step that commutes with all that the other threads may do is taken alone.
         const COMMUTING_STEPS = 1;
-        /// The state before an access that has one way to go is not remembered.
+        /// The state before an access or a fence that has one way to go is not remembered.
         const FORCED_STEPS = 1 << 1;
         /// Messages, values and views that can no longer matter are forgotten.
         const DEAD_MESSAGES = 1 << 2;

@@ -84,7 +84,7 @@ impl<'p> Reduced<'p> {
             solo: Solo::new(task, rules, future, !task.uses(Reductions::PROMISE_SHAPES)),
             speculates,
             may_race,
-            forces_steps: task.uses(Reductions::FORCED_STEPS) && !tracing && !may_race,
+            forces_steps: task.uses(Reductions::FORCED_STEPS) && !tracing,
         }
     }
 
@@ -149,13 +149,15 @@ impl<'p> Reduced<'p> {
         }
     }
 
-    /// Takes the thread's next actions while they are accesses that go alone, in one way, and with nothing to wait
-    /// for. The state before such an access has one successor, and is not worth remembering.
+    /// Takes the thread's next actions while they are accesses or fences that go alone, in one way, and with nothing to
+    /// wait for. The state before such a step has one successor, and is not worth remembering. A race that another
+    /// thread has there, it still has afterwards.
     fn take_forced_steps(&self, state: &mut State, thread: usize) -> Option<()> {
         let rules = self.rules();
         for _ in (0..FORCED_STEPS).take_while(|_| self.forces_steps) {
             let action = rules.code.action(&state.locals, thread);
-            if action.access().is_none() || self.may_wait(state, thread, &action) {
+            let is_step = action.access().is_some() || matches!(action, Action::Fence(_));
+            if !is_step || self.may_wait(state, thread, &action) || rules.fails(state, thread, &action) {
                 break;
             }
             match self.ways(state, thread, &action)[..] {
