@@ -6,12 +6,14 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, TryRecvError};
+use std::thread;
 use std::time::{Duration, Instant};
 
 /// Work that takes less than this shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
-const REDRAW: Duration = Duration::from_millis(100);
+/// Results are shown this often, and at the end. Waking for each one takes longer than a litmus test does.
+const REDRAW: Duration = Duration::from_millis(50);
 
 /// Gives `show` the result of `work` on each of `inputs`, in their order.
 pub(crate) fn each<I: Sync, R: Send>(
@@ -23,24 +25,26 @@ pub(crate) fn each<I: Sync, R: Send>(
         if inputs.len() > 1 { "{bar:30} {pos}/{len} inputs, {elapsed}" } else { "{spinner} searching, {elapsed}" };
     let bar = ProgressBar::with_draw_target(Some(inputs.len() as u64), ProgressDrawTarget::stderr())
         .with_style(ProgressStyle::with_template(template)?);
-    let (started, next) = (Instant::now(), AtomicUsize::new(0));
+    let (started, next, showing) = (Instant::now(), AtomicUsize::new(0), thread::current());
     let (sender, receiver) = mpsc::channel::<(usize, R)>();
     let shown = rayon::in_place_scope(|scope| {
         for sender in vec![sender; rayon::current_num_threads().min(inputs.len())] {
-            let (work, next) = (&work, &next);
+            let (work, next, showing) = (&work, &next, &showing);
             scope.spawn(move |_| {
                 let mut claimed = std::iter::repeat_with(|| next.fetch_add(1, Relaxed))
                     .map_while(|index| Some((index, inputs.get(index)?)));
                 // Sending fails once nobody shows the results, which ends the work.
                 let _ = claimed.try_for_each(|(index, input)| sender.send((index, work(input))));
+                drop(sender);
+                showing.unpark();
             });
         }
         let (receiver, mut waiting, mut done) = (receiver, BTreeMap::new(), 0);
         loop {
-            match receiver.recv_timeout(REDRAW) {
+            match receiver.try_recv() {
                 Ok((index, result)) => waiting.extend([(index, result)]),
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+                Err(TryRecvError::Empty) => thread::park_timeout(REDRAW),
+                Err(TryRecvError::Disconnected) => return Ok(()),
             }
             let is_slow = started.elapsed() > PATIENCE;
             while let Some(result) = waiting.remove(&done) {

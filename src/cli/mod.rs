@@ -25,7 +25,7 @@ mod worker;
 
 use clap::{Parser, Subcommand};
 use exit::Exit;
-use std::{process::ExitCode, thread};
+use std::{process::ExitCode, sync::mpsc, thread};
 
 /// Room for the recursion that the limits on nesting allow, in an unoptimised build too.
 const STACK_BYTES: usize = 256 << 20;
@@ -69,8 +69,11 @@ pub fn main() -> ExitCode {
     let arguments: Vec<_> = std::env::args_os().collect();
     let is_command = |name: &str| name == "help" || Command::has_subcommand(name);
     let cli = Cli::parse_from(tv::launcher_arguments(&arguments, is_command).unwrap_or(arguments));
-    let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn(|| cli.run().unwrap_or_else(console::fail));
-    worker.map_or_else(console::fail, |worker| worker.join().unwrap_or(Exit::Error)).into()
+    // The thread is not joined, as the process would then wait for its stack and heap to be given back.
+    let (sender, exit) = mpsc::channel();
+    let run = move || sender.send(cli.run().unwrap_or_else(console::fail));
+    let worker = thread::Builder::new().stack_size(STACK_BYTES).spawn(run);
+    worker.map_or_else(console::fail, |_| exit.recv().unwrap_or(Exit::Error)).into()
 }
 
 impl Cli {
