@@ -8,7 +8,6 @@ use vouch_base::layout;
 use vouch_check::analysis::analyze;
 use vouch_ir::Model;
 
-/// Show value ranges, private locations, races, the DRF guarantees that apply, and robustness with a repair
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch analyze examples/models/message.vch

@@ -20,7 +20,6 @@ Examples:
   vouch audit --mapping armv8-ps1 --minimise
   vouch audit --compiler 'clang --target=aarch64-linux-gnu -O2'";
 
-/// Decide whether the hardware's behaviours, under a mapping or a compiler, are ones that the model allows
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -12,7 +12,6 @@ use vouch_front::Format;
 use vouch_ir::{Model, Pair};
 use vouch_refute::story::demangle;
 
-/// Decide whether every behaviour of a target is one of its source
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch check examples/reorder-sound.vch

@@ -4,7 +4,6 @@ use super::{Cli, Exit, console};
 use clap::CommandFactory;
 use clap_complete::Shell;
 
-/// Print a script that completes commands and flags in a shell
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch completions bash > ~/.local/share/bash-completion/completions/vouch

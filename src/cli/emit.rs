@@ -17,7 +17,6 @@ Examples:
   vouch emit examples/audit/sb.vch --arch x86-64 -o sb.o
   vouch emit examples/audit/sb.vch --run";
 
-/// Compile a program to x86-64 or Armv8 code, with exactly a mapping's instructions
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Args {

@@ -4,7 +4,7 @@ use crate::{Limits, Options};
 use std::{path::PathBuf, time::Duration};
 use vouch_ir::Model;
 
-/// One model or several.
+// One model or several.
 #[derive(clap::Args, Clone, Debug)]
 pub(crate) struct Models {
     /// The memory model, or several with commas between them to compare them [default: by the program's accesses]
@@ -23,9 +23,11 @@ impl Models {
     }
 }
 
-/// How far to search.
+// How far to search.
 #[derive(clap::Args, Clone, Debug)]
 #[command(next_help_heading = "Limits")]
+// This moves the global `--jobs` here, where it would otherwise put the limits first in the help.
+#[command(mut_arg("jobs", std::convert::identity))]
 pub(crate) struct Search {
     /// Give up on an input after this long, and answer `unknown`
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
@@ -57,7 +59,7 @@ impl Search {
     }
 }
 
-/// How to reach a verdict, and what counts as success.
+// How to reach a verdict, and what counts as success.
 #[derive(clap::Args, Clone, Debug)]
 pub(crate) struct Judging {
     /// Exit with 0 on `bounded`

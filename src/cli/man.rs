@@ -7,7 +7,6 @@ use clap_mangen::Man;
 use std::path::{Path, PathBuf};
 use vouch_base::files;
 
-/// Print the manual page, or write one for each command
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch man check | man -l -

@@ -46,19 +46,35 @@ struct Cli {
     jobs: Option<usize>,
 }
 
+// Only the chosen command's flags are built. A doc comment on a struct of flags would replace its summary here.
 #[derive(Subcommand)]
+#[command(defer = true)]
 enum Command {
+    /// List a program's behaviours
     Run(run::Args),
+    /// Decide whether every behaviour of a target is one of its source
     Check(check::Args),
+    /// Apply passes to a program, validating each step
     Opt(opt::Args),
+    /// Judge each step that LLVM takes, and name the guilty pass
     Tv(tv::Args),
+    /// Hunt for a program that a pass miscompiles
     TestPass(test_pass::Args),
+    /// Compile a program to x86-64 or Armv8 code, with exactly a mapping's instructions
     Emit(emit::Args),
+    /// Decide whether the hardware's behaviours, under a mapping or a compiler, are ones that the model allows
     Audit(audit::Args),
+    /// Show value ranges, private locations, races, the DRF guarantees that apply, and robustness with a repair
     Analyze(analyze::Args),
+    /// Show which pairs of operations may be swapped or merged
     Table(table::Args),
+    /// Re-execute a saved witness, step by step, against the model's rules
+    ///
+    /// Exits with 0 if the witness stands, and with 2 if it is rejected.
     Replay(replay::Args),
+    /// Print a script that completes commands and flags in a shell
     Completions(completions::Args),
+    /// Print the manual page, or write one for each command
     Man(man::Args),
     #[command(name = vouch_llvm::WORKER, hide = true)]
     Worker(worker::Args),

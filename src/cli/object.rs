@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use vouch_base::{files, layout::inert};
 use vouch_machine::{Judgement, Malformed, Original, Pair, Witness, tools};
 
-/// The flags that only machine code has.
+// The flags that only machine code has.
 #[derive(clap::Args)]
 pub(super) struct Flags {
     /// For a C source and an object: the flags that clang needs to read the source, such as '-I include -DNDEBUG'

@@ -14,7 +14,6 @@ use vouch_gate::{Optimisation, optimise};
 use vouch_ir::{Model, Program};
 use vouch_passes::Pass;
 
-/// Apply passes to a program, validating each step
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch opt examples/passes/lb-g.vch --pass dse,value-range,reorder --report steps.html

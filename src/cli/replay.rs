@@ -7,9 +7,6 @@ use serde::Serialize;
 use std::path::PathBuf;
 use vouch_base::layout;
 
-/// Re-execute a saved witness, step by step, against the model's rules
-///
-/// Exits with 0 if the witness stands, and with 2 if it is rejected.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   vouch check examples/hoist-unsound.vch --witness witness.json

@@ -12,7 +12,7 @@ use vouch_base::files;
 
 const HEADING: &str = "Reports";
 
-/// Which reports to write.
+// Which reports to write.
 #[derive(clap::Args)]
 pub(super) struct Reports {
     /// Write a page with every result (.html), or the first refutation's graph (.svg, .dot); may be repeated

@@ -9,7 +9,6 @@ use vouch_check::engines;
 use vouch_front::Format;
 use vouch_ir::Model;
 
-/// List a program's behaviours
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  vouch run examples/lb.vch\n  vouch run examples/lb.vch --model sc,vrc11,ps2")]
 pub(super) struct Args {

@@ -13,7 +13,6 @@ A row is the first operation and a column the second: R load, W store, U fetch_a
 yes: certified in every context    no: refuted by a context    ?: neither
 ";
 
-/// Show which pairs of operations may be swapped or merged
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  vouch table --model psir --only swap")]
 pub(super) struct Args {

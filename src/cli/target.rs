@@ -9,7 +9,7 @@ use vouch_base::{Bound, files};
 use vouch_emit::{self as emit, Architecture, Mapping};
 use vouch_ir::{Model, Program};
 
-/// What code to make.
+// What code to make.
 #[derive(clap::Args)]
 pub(super) struct Target {
     /// A built-in mapping, or a TOML file [default: the proved one for the model and the architecture]

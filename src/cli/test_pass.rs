@@ -10,7 +10,6 @@ use vouch_gate::{Campaign, Compiler, Conclusion, Language, Remark, Report, Shard
 use vouch_ir::Model;
 use vouch_passes::Pass;
 
-/// Hunt for a program that a pass miscompiles
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("subject").required(true))]
 #[command(mut_arg("timeout", |timeout| timeout.help("The time budget: end the campaign after this long")))]

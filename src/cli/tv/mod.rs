@@ -23,7 +23,6 @@ use vouch_llvm::Unit;
 /// The most changes that wait to be judged. When there are more, the compiler waits.
 const WAITING: usize = 64;
 
-/// Judge each step that LLVM takes, and name the guilty pass
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("subject").required(true))]
 #[command(mut_arg("timeout", |timeout| timeout.help("Give up on a step after this long, and answer `unknown`")))]
