@@ -51,7 +51,7 @@ impl Args {
         let mut append = |more: String| if text.is_empty() { text = more } else { text += &more };
         for run in &runs {
             if self.json {
-                append(serde_json::to_string(&json::Line::new(source.name(), json::run(run)))? + "\n");
+                append(json::run_line(source.name(), run)?);
             } else if self.herd {
                 append(herd::log(&layout::inert(&source.test_name()), run));
             }

@@ -1,7 +1,7 @@
 //! Results as JSON objects. Fields may be added, and are never changed or removed.
 
 use crate::{Behaviour, Bound, Judgement, Run, Verdict, Witness};
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 use vouch_check::refine::Method;
 use vouch_ir::{Model, Value};
 use vouch_semantics::model::Fault;
@@ -72,15 +72,25 @@ pub(crate) fn judgement(judgement: &Judgement) -> impl Serialize {
     }
 }
 
-/// The fields of a run.
-pub(crate) fn run(run: &Run) -> impl Serialize {
+/// The line for a run of the program in `file`.
+pub(crate) fn run_line(file: &str, run: &Run) -> anyhow::Result<String> {
+    let mut line = serde_json::to_vec(&Line::new(file, summary(run)))?;
+    // The outcomes are added to the object's text, as a serialiser would parse them again before it took them.
+    line.pop();
+    line.extend(br#","outcomes":"#);
+    super::outcomes::write_json(run, &mut line)?;
+    line.extend(b"}\n");
+    Ok(String::from_utf8(line)?)
+}
+
+/// The fields of a run, but for its outcomes.
+fn summary(run: &Run) -> impl Serialize {
     #[derive(Serialize)]
     struct Fields<'a> {
         model: Model,
         complete: bool,
         undefined: bool,
         exists: Option<bool>,
-        outcomes: Outcomes<'a>,
         holds: Option<bool>,
         undefined_after: Vec<&'a [Value]>,
         unfinished: Vec<&'a [Value]>,
@@ -96,7 +106,6 @@ pub(crate) fn run(run: &Run) -> impl Serialize {
         complete: run.is_complete(),
         undefined: run.is_undefined(),
         exists: run.exists(),
-        outcomes: Outcomes(run),
         holds: run.holds(),
         undefined_after: prints(|behaviour| matches!(behaviour, Behaviour::Undefined { .. })),
         unfinished: prints(|behaviour| matches!(behaviour, Behaviour::Unfinished { .. })),
@@ -104,13 +113,5 @@ pub(crate) fn run(run: &Run) -> impl Serialize {
         bounds: run.bounds().collect(),
         notes: &run.notes,
         states: run.exploration.states,
-    }
-}
-
-struct Outcomes<'a>(&'a Run);
-
-impl Serialize for Outcomes<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        super::outcomes::json(self.0).map_err(serde::ser::Error::custom)?.serialize(serializer)
     }
 }

@@ -3,7 +3,6 @@
 use crate::Run;
 use itertools::Itertools;
 use serde::{Serialize, Serializer};
-use serde_json::value::RawValue;
 use std::fmt::{self, Write};
 use vouch_base::layout::{self, FAINT, STRONG, inert, paint};
 use vouch_ir::{Quantifier, Value};
@@ -30,9 +29,9 @@ pub fn outcomes(runs: &[Run]) -> String {
     text
 }
 
-/// The finished behaviours as a JSON array. It can have millions of fields, so it is made here, where the code is
+/// Appends the finished behaviours as a JSON array. It can have millions of fields, so it is made here, where the code is
 /// optimised, and not in the crate that prints it.
-pub fn json(run: &Run) -> serde_json::Result<Box<RawValue>> {
+pub fn write_json(run: &Run, out: &mut Vec<u8>) -> serde_json::Result<()> {
     #[derive(Serialize)]
     struct Outcome<'a> {
         prints: &'a [Value],
@@ -46,7 +45,7 @@ pub fn json(run: &Run) -> serde_json::Result<Box<RawValue>> {
     }
     let names: Vec<String> = run.names().iter().map(ToString::to_string).collect();
     let outcomes = run.outcomes().map(|(prints, state)| Outcome { prints, state: State(&names, state) });
-    serde_json::value::to_raw_value(&outcomes.collect_vec())
+    serde_json::Serializer::new(out).collect_seq(outcomes)
 }
 
 fn table(runs: &[Run]) -> String {
