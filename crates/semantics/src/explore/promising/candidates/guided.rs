@@ -2,8 +2,8 @@
 //!
 //! The steps are the reduced machine's, so a run that is found is real. They are limited to those that agree with
 //! the execution: a read takes its source, a promise is one of the thread's own later writes, and the messages
-//! stay in one of the execution's orders. Each promise is fulfilled by a write or is an event of its own, so every run with
-//! this execution keeps to those limits. The reduced machine's own reductions only reorder a run's steps, or drop
+//! stay in one of the execution's orders. Each promise is fulfilled by a write or is an event of its own, so every run
+//! with this execution keeps to those limits. The reduced machine's own reductions only reorder a run's steps, or drop
 //! a promise in favour of its write, so they keep its execution too.
 
 use super::execution::Execution;

@@ -2,9 +2,9 @@
 //!
 //! Take the first state of the run from which a thread can fail by itself, and let it do so. Until then each
 //! certification fulfils its promises. So the other threads can go on by their certifications, and after those in any
-//! way, until each finishes or fails too. The exception is a thread that is *stranded*: its certification has an update,
-//! and another thread's update has taken the room. The reservations that it keeps are left out, as they could only hold
-//! back steps that the failure does not need.
+//! way, until each finishes or fails too. The exception is a thread that is *stranded*: its certification has an
+//! update, and another thread's update has taken the room. The reservations that it keeps are left out, as they could
+//! only hold back steps that the failure does not need.
 //!
 //! A thread that fails or is stranded leaves its promises open. Others may have read them, so they are events too.
 
@@ -80,8 +80,8 @@ impl<'c> Halts<'c> {
     }
 
     fn may_be_stranded(&self, site: Site, op: &Op) -> bool {
-        let (outlook, is_step) =
-            (self.future.at(site), op.access().is_some() || matches!(op, Op::Fence(_) | Op::Choose { .. }));
+        let outlook = self.future.at(site);
+        let is_step = op.access().is_some() || matches!(op, Op::Fence(_) | Op::Choose { .. });
         let mut updated = outlook.accesses.iter().filter(|access| access.uses.contains(Use::CERTIFY_UPDATE));
         is_step
             && outlook.may.contains(May::BE_STRANDED)
@@ -102,9 +102,8 @@ impl<'c> Halts<'c> {
         work: &mut Work<'_>,
     ) -> Result<Vec<Skeleton>, Stop> {
         let mut most: BTreeMap<Loc, u8> = BTreeMap::new();
-        for access in
-            outlooks.into_iter().flat_map(|outlook| &outlook.accesses).filter(|it| it.uses.intersects(Use::FULFIL))
-        {
+        let accesses = outlooks.into_iter().flat_map(|outlook| &outlook.accesses);
+        for access in accesses.filter(|access| access.uses.intersects(Use::FULFIL)) {
             most.entry(access.loc).and_modify(|most| *most = access.writes.max(*most)).or_insert(access.writes);
         }
         let (end, mut all) = (self.code.program.threads[thread].end(), vec![skeleton.clone()]);
@@ -118,8 +117,8 @@ impl<'c> Halts<'c> {
                     // No instruction writes it, so it is named by a position past the end.
                     let site = Site::new(thread, Pc(end.0 + more.events.len()));
                     let writes = Some(more.term(Formula::Abandoned));
-                    more.events
-                        .push(Event { site, kind: Kind::Access { loc, order: Ordering::Na, reads: false, writes } });
+                    let kind = Kind::Access { loc, order: Ordering::Na, reads: false, writes };
+                    more.events.push(Event { site, kind });
                     all.push(more.clone());
                 }
             }
