@@ -285,6 +285,17 @@ pub fn diverging(seed: u64) -> Program {
     one_of(seed, &families, 6)
 }
 
+/// The same with prints, some of which come before a failure in every run that has it.
+pub fn diverging_with_prints(seed: u64) -> Program {
+    let families: [&[&str]; 4] = [
+        &["?print s/x|l/z+?print", "?print l/x ?print s/z print"],
+        &["l/y s/x l/z", "l/x print s/z", "?print s/y ?print"],
+        &["l/x ?print sS/y", "print l/y ?print sS/x"],
+        &["l/x ?print u/z", "u/z s/x print"],
+    ];
+    one_of(seed, &families, 8)
+}
+
 /// The same with non-atomic promises, where the other path fails an assertion or has a race.
 pub fn diverging_non_atomics(seed: u64) -> Program {
     let families: [&[&str]; 4] = [

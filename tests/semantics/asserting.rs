@@ -42,6 +42,11 @@ pub fn by_abandoning(seed: u64) -> Program {
     asserting(aimed::diverging(seed), Model::Ps2, seed)
 }
 
+/// The same after prints, or for half of the seeds with an assertion that holds only of the runs with no promise.
+pub fn after_prints(seed: u64) -> Program {
+    asserting(aimed::diverging_with_prints(seed), [Model::Ps2, Model::Pf][(seed / 4 % 2) as usize], seed)
+}
+
 /// The same, where the promise is another thread's, which cannot go on.
 pub fn by_stranding(seed: u64) -> Program {
     asserting(aimed::stranding(seed), Model::Ps2, seed)

@@ -74,6 +74,19 @@ fn so_it_can_under_psir_by_an_assertion_or_a_race() {
 }
 
 #[test]
+fn a_failure_follows_only_the_prints_that_it_needs() {
+    let program = program(
+        "thread { r = choose(0, 1); if r { x.store(1); } else { s = z.load(); assert(s == 0); } }
+         thread { a = x.load(); print(a); z.store(a); print(7); }",
+    );
+    let undefined = Behaviour::Undefined { prints: vec![1.into()] };
+    for found in each_search(&program, Model::Ps2) {
+        let failures = found.behaviours().iter().filter(|found| matches!(found, Behaviour::Undefined { .. }));
+        assert!(failures.eq([&undefined]), "{:?}", found.behaviours());
+    }
+}
+
+#[test]
 fn a_thread_can_fail_on_the_promise_of_one_that_it_strands() {
     let threads = "thread { r = x.load(); s = z.fetch_add(1); assert(r == 0 || s == 1); }
                    thread { a = z.fetch_add(1); if a == 0 { x.store(1); } }";

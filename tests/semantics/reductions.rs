@@ -166,8 +166,13 @@ fn candidate_executions() {
 
 #[test]
 fn failing_candidates() {
-    let generators: [Generator; 4] =
-        [asserting::by_abandoning, asserting::by_stranding, asserting::by_promising, asserting::hardly];
+    let generators: [Generator; 5] = [
+        asserting::by_abandoning,
+        asserting::after_prints,
+        asserting::by_stranding,
+        asserting::by_promising,
+        asserting::hardly,
+    ];
     assert_alone(Reductions::FAILING_CANDIDATES, Reductions::empty(), &generators.map(|aimed| (Model::Ps2, aimed)), 20);
     assert_alone(Reductions::FAILING_CANDIDATES, Reductions::empty(), &[(Model::Ps1, asserting::by_abandoning)], 20);
 }

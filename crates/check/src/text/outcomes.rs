@@ -29,8 +29,8 @@ pub fn outcomes(runs: &[Run]) -> String {
     text
 }
 
-/// Appends the finished behaviours as a JSON array. It can have millions of fields, so it is made here, where the code is
-/// optimised, and not in the crate that prints it.
+/// Appends the finished behaviours as a JSON array. It can have millions of fields, so it is made here, where the
+/// code is optimised, and not in the crate that prints it.
 pub fn write_json(run: &Run, out: &mut Vec<u8>) -> serde_json::Result<()> {
     #[derive(Serialize)]
     struct Outcome<'a> {

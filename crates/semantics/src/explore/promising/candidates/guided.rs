@@ -117,12 +117,12 @@ impl Guided<'_, '_> {
         Ok(false)
     }
 
-    /// Whether some thread has undefined behaviour next.
+    /// Whether some thread has undefined behaviour next, after all the prints.
     fn fails(&mut self, state: &State) -> Result<bool, Stop> {
         let (rules, mut out) = (self.machine.rules(), Successors::<()>::new(true));
         for thread in rules.code.threads().filter(|&thread| state.turn.allows(thread)) {
             rules.report(state, thread, &rules.code.action(&state.locals, thread), &mut out);
-            if let Some(ending) = out.endings.pop() {
+            if let Some(ending) = out.endings.pop().filter(|_| state.locals.prints == self.prints) {
                 self.trail.iter_mut().for_each(|trail| trail.extend(ending.step.clone()));
                 self.fault = ending.fault;
                 return Ok(true);

@@ -2,9 +2,9 @@
 //!
 //! Take the first state of the run from which a thread can fail by itself, and let it do so. Until then each
 //! certification fulfils its promises. So the other threads can go on by their certifications, and after those in any
-//! way, until each finishes or fails too. The exception is a thread that is *stranded*: its certification has an
-//! update, and another thread's update has taken the room. The reservations that it keeps are left out, as they could
-//! only hold back steps that the failure does not need.
+//! way, until each finishes, fails too or is about to print. The exception is a thread that is *stranded*: its
+//! certification has an update, and another thread's update has taken the room. The reservations that it keeps are left
+//! out, as they could only hold back steps that the failure does not need.
 //!
 //! A thread that fails or is stranded leaves its promises open. Others may have read them, so they are events too.
 
@@ -47,8 +47,8 @@ impl<'c> Halts<'c> {
             stranded.strandings.add(index);
             halted.extend(self.with_open_promises(&stranded, site.thread(), [self.future.at(site)], work)?);
         }
-        // This is how an idle round ends.
-        if matches!(op, Op::Choose { options, .. } if options.is_empty()) {
+        let ends_idle_round = matches!(op, Op::Choose { options, .. } if options.is_empty());
+        if ends_idle_round || matches!(op, Op::Print(_)) {
             halted.push(halt(skeleton.clone()));
         }
         Ok(halted)

@@ -1,15 +1,14 @@
 //! Trying promises only for the outcomes that are in doubt.
 //!
 //! The promise-free outcomes are cheap to find, and all of them are real. Every other outcome is that of a
-//! *candidate execution*: a path through each thread ([`paths`]), a coherent source for each read
-//! ([`coherence`], [`synchronisation`]), a cycle through a promise ([`execution`]), and values that the threads can supply ([`values`]).
-//! Candidates are cheap too. For each whose outcome is still unknown, the machine is searched for a run that has
-//! just that execution ([`guided`]), which is a small search.
+//! *candidate execution*: a path through each thread ([`paths`]), a coherent source for each read ([`coherence`],
+//! [`synchronisation`]), a cycle through a promise ([`execution`]), and values that the threads can supply
+//! ([`values`]). Candidates are cheap too. For each whose outcome is still unknown, the machine is searched for a run
+//! that has just that execution ([`guided`]), which is a small search. Undefined behaviour has candidates too, in which
+//! threads stop early ([`halts`]).
 //!
-//! Undefined behaviour has candidates too, in which threads stop early ([`halts`]).
-//!
-//! This needs runs of bounded length, so it applies to programs whose loops can be written out ([`unroll`]). Those
-//! that may both print and fail are left to the search of the whole machine, as are all the others.
+//! This needs runs of bounded length, so it applies to programs whose loops can be written out ([`unroll`]). The others
+//! are left to the search of the whole machine.
 
 mod coherence;
 mod execution;
@@ -74,11 +73,6 @@ fn may_add_faults(machine: &Reduced<'_>, known: &Exploration) -> bool {
         && !matches!(Supply::new(&machine.rules().code).may_fault(&mut work), Ok(false))
 }
 
-/// Whether candidates can show all undefined behaviour. They run the other threads on, which would add to its prints.
-fn has_failing_candidates(machine: &Reduced<'_>) -> bool {
-    machine.task.uses(Reductions::FAILING_CANDIDATES) && !machine.future().anywhere().contains(May::PRINT)
-}
-
 /// The machine's behaviours; `None` if the program is beyond this method.
 pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let unrolled = unrolled(whole)?;
@@ -93,7 +87,7 @@ pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
         return Some(promise_free);
     }
     let may_fail = may_add_faults(machine, &promise_free);
-    if may_fail && !has_failing_candidates(machine) {
+    if may_fail && !machine.task.uses(Reductions::FAILING_CANDIDATES) {
         return None;
     }
     let (limits, trial) = (whole.task.limits, |steps: usize| trial::trial(whole, steps));
@@ -126,7 +120,7 @@ pub(super) fn find(whole: &Reduced<'_>, behaviour: &Behaviour) -> Option<Vec<Ste
         let mut search = Search::new(straight.as_ref().unwrap_or(whole), Goal::RunWith(behaviour));
         let ending = match behaviour {
             Behaviour::Finished { .. } => Ending::Finish,
-            _ => has_failing_candidates(whole).then_some(Ending::Failure)?,
+            _ => Ending::Failure,
         };
         matches!(search.run(ending, &mut work), Err(Stop::Found)).then(|| unrolled.restore(search.run))
     };

@@ -45,7 +45,7 @@ impl<'s> Search<'s> {
         Search { machine, goal, solver, synchronises, found, fault, run, bounds, visited }
     }
 
-    /// Stops with [`Stop::Found`] at the run that is wanted, or at the first that fails.
+    /// Stops with [`Stop::Found`] at the run that is wanted, or at a failure that covers everything.
     pub fn run(&mut self, ending: Ending, work: &mut Work<'_>) -> Result<(), Stop> {
         let (code, mut values) = (&self.machine.rules().code, Values::default());
         let tries_acyclic = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES);
@@ -66,10 +66,8 @@ impl<'s> Search<'s> {
 
     /// Looks for a run of the execution with each order of its prints that gives a behaviour which is wanted.
     fn consider(&mut self, execution: &Execution<'_>, values: &Values, work: &mut Work<'_>) -> Result<(), Stop> {
-        let mut state = Vec::new();
-        if !execution.skeleton.failures.is_empty() {
-            return self.try_for(execution, values, Behaviour::Undefined { prints: Vec::new() }, work);
-        } else if !values.observe(&self.machine.rules().code, execution, &mut state) {
+        let (fails, mut state) = (!execution.skeleton.failures.is_empty(), Vec::new());
+        if !fails && !values.observe(&self.machine.rules().code, execution, &mut state) {
             return Ok(());
         }
         let printed = |event: &Event| match event.kind {
@@ -79,7 +77,11 @@ impl<'s> Search<'s> {
         let mut prints: Vec<(usize, Value)> = execution.skeleton.events.iter().filter_map(printed).collect();
         interleave(&mut prints, &mut Vec::new(), &mut |prints| {
             work.spend(1)?;
-            self.try_for(execution, values, Behaviour::Finished { prints: prints.to_vec(), state: state.clone() }, work)
+            let behaviour = match prints.to_vec() {
+                prints if fails => Behaviour::Undefined { prints },
+                prints => Behaviour::Finished { prints, state: state.clone() },
+            };
+            self.try_for(execution, values, behaviour, work)
         })
     }
 
@@ -91,6 +93,9 @@ impl<'s> Search<'s> {
         work: &mut Work<'_>,
     ) -> Result<(), Stop> {
         let is_wanted = match self.goal {
+            Goal::AllBut(known) if matches!(behaviour, Behaviour::Undefined { .. }) => {
+                !known.covers(&behaviour) && !self.found.iter().any(|found| found.covers(&behaviour))
+            }
             Goal::AllBut(known) => {
                 !self.found.contains(&behaviour) && known.behaviours().binary_search(&behaviour).is_err()
             }
@@ -121,10 +126,10 @@ impl<'s> Search<'s> {
                 self.run = guided.run_with_fewest_promises()?;
                 return Err(Stop::Found);
             }
-            let fault = guided.fault;
+            let covers_all = guided.fault.is_some() && prints.is_empty();
+            self.fault = self.fault.take().or(guided.fault);
             self.found.insert(behaviour);
-            if fault.is_some() {
-                self.fault = fault;
+            if covers_all {
                 return Err(Stop::Found);
             }
         }
