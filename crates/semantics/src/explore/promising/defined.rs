@@ -5,36 +5,23 @@
 
 use super::candidates::relaxed;
 use super::reduced::{Node, Reduced};
+use super::watched::Watched;
 use crate::explore::Exploration;
 use crate::explore::search::search;
 use crate::model::{Machine, Successors};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// A machine that goes no further once some run has had undefined behaviour.
-struct WhileDefined<'m> {
-    machine: &'m Reduced<'m>,
-    has_faulted: AtomicBool,
-}
-
-impl Machine for WhileDefined<'_> {
-    type State = Node;
-
-    fn initial(&self) -> Node {
-        self.machine.initial()
-    }
-
-    fn expand(&self, node: &Node, out: &mut Successors<Node>) {
-        if !self.has_faulted.load(Relaxed) {
-            self.machine.expand(node, out);
+/// The behaviours of a machine that makes no promise, unless one of them is undefined. The first such ends the search.
+pub(super) fn explore(machine: &Reduced<'_>) -> Option<Exploration> {
+    let has_faulted = AtomicBool::new(false);
+    let expand = |node: &Node, out: &mut Successors<Node>| {
+        if !has_faulted.load(Relaxed) {
+            machine.expand(node, out);
             if out.endings.iter().any(|ending| ending.fault.is_some()) {
-                self.has_faulted.store(true, Relaxed);
+                has_faulted.store(true, Relaxed);
             }
         }
-    }
-}
-
-/// The behaviours of a machine that makes no promise, unless one of them is undefined.
-pub(super) fn explore(machine: &Reduced<'_>) -> Option<Exploration> {
-    let searched = || search(&WhileDefined { machine, has_faulted: AtomicBool::new(false) }, machine.task);
+    };
+    let searched = || search(&Watched { machine, expand: &expand }, machine.task);
     Some(relaxed::explore(machine).unwrap_or_else(searched)).filter(|found| !found.has_undefined())
 }

@@ -17,6 +17,7 @@ mod schedule;
 mod solo;
 mod speculate;
 mod walk;
+mod watched;
 
 use super::engine::{Machines, Task};
 use super::erased::Boxed;
