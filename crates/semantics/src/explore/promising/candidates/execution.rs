@@ -3,9 +3,11 @@
 use super::coherence::{Arrangement, Arrangements, Order, Source, arrange};
 use super::paths::{Ending, Skeletons};
 use super::skeleton::{Event, Skeleton};
+use super::synchronisation::{HappensBefore, may_synchronise};
 use super::values::Values;
 use super::work::{Stop, Work};
 use crate::explore::Reductions;
+use crate::explore::future::May;
 use crate::explore::promising::reduced::Reduced;
 use crate::model::pomset::{Events, events};
 use itertools::Itertools;
@@ -13,18 +15,30 @@ use smallvec::SmallVec;
 use std::ops::Range;
 use vouch_ir::{Fence, Loc};
 
+/// Holding this many arrangements against what happens before is a unit of work.
+const ARRANGEMENTS_FOR_WORK: usize = 8;
+
 type Threads = SmallVec<[Range<usize>; 16]>;
 
 pub(super) struct Execution<'s> {
     pub skeleton: &'s Skeleton,
     /// For each location that the skeleton accesses, in order, its arrangements and the one that is chosen.
-    arranged: Vec<(&'s Arrangements, usize)>,
+    arranged: Vec<(&'s Arrangements, Option<&'s Arrangement>)>,
     /// For each event, the write that it reads, if it reads one.
     pub sources: Vec<Source>,
     /// See [`Skeleton::overtakings`].
     overtakings: Vec<(usize, usize)>,
     sc_fences: Events,
     threads: Threads,
+}
+
+/// The arrangements that one location may still have.
+struct Choices {
+    /// An index into [`Execution::arranged`].
+    position: usize,
+    /// Whether the choice may decide what happens before what.
+    synchronises: bool,
+    left: SmallVec<[u32; 8]>,
 }
 
 pub(super) type Visit<'v> = &'v mut dyn FnMut(&Execution<'_>, &mut Work<'_>) -> Result<(), Stop>;
@@ -38,19 +52,22 @@ pub(super) fn each_execution(
     visit: Visit<'_>,
 ) -> Result<(), Stop> {
     let mut skeletons = Skeletons::new(machine, ending);
+    let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
+        && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
     while let Some(skeleton) = skeletons.next(work)? {
         if !wanted(&skeleton) {
             continue;
         }
         let Some(arrangements) = arrange_all(machine, &skeleton, work)? else { continue };
-        let mut execution = Execution::new(&skeleton, &arrangements);
-        loop {
-            work.spend(1)?;
-            visit(&execution, work)?;
-            if !execution.advance() {
-                break;
-            }
-        }
+        let choices = |(position, of): (usize, &Arrangements)| Choices {
+            position,
+            synchronises: synchronises && may_synchronise(&skeleton, of.loc),
+            left: (0..of.all.len() as u32).collect(),
+        };
+        // Once a lock's arrangement is chosen, few are left for what it guards. So those that synchronise come first.
+        let mut open: Vec<Choices> = arrangements.iter().enumerate().rev().map(choices).collect();
+        open.sort_by_key(|choices| !choices.synchronises);
+        Execution::new(&skeleton, &arrangements).complete(&open, work, visit)?;
     }
     Ok(())
 }
@@ -80,7 +97,7 @@ fn arrange_all(
 }
 
 impl<'s> Execution<'s> {
-    /// The first execution of the skeleton.
+    /// The skeleton, with no arrangement chosen yet.
     fn new(skeleton: &'s Skeleton, arrangements: &'s [Arrangements]) -> Self {
         let all = 0..skeleton.events.len();
         let sc_fences = events(all.clone().filter(|&event| skeleton.events[event].fence() == Some(Fence::Sc)));
@@ -88,40 +105,62 @@ impl<'s> Execution<'s> {
             .events
             .chunk_by(|a, b| a.site.thread() == b.site.thread())
             .scan(0, |end, events| Some(std::mem::replace(end, *end + events.len())..*end));
-        let mut execution = Execution {
+        Execution {
             skeleton,
             threads: threads.collect(),
-            arranged: arrangements.iter().map(|arrangements| (arrangements, 0)).collect(),
+            arranged: arrangements.iter().map(|arrangements| (arrangements, None)).collect(),
             sources: vec![None; all.len()],
             overtakings: skeleton.overtakings().collect(),
             sc_fences,
-        };
-        (0..arrangements.len()).for_each(|position| execution.choose(position, 0));
-        execution
-    }
-
-    fn choose(&mut self, position: usize, choice: usize) {
-        let (arrangements, chosen) = &mut self.arranged[position];
-        *chosen = choice;
-        for (&read, &source) in arrangements.reads.iter().zip(&arrangements.all[choice].sources) {
-            self.sources[usize::from(read)] = source;
         }
     }
 
-    /// Becomes the next execution, if there is one.
-    fn advance(&mut self) -> bool {
-        (0..self.arranged.len()).any(|position| {
-            let (arrangements, chosen) = self.arranged[position];
-            let has_more = chosen + 1 < arrangements.all.len();
-            self.choose(position, if has_more { chosen + 1 } else { 0 });
-            has_more
-        })
+    fn choose(&mut self, position: usize, choice: Option<u32>) {
+        let (arrangements, chosen) = &mut self.arranged[position];
+        *chosen = choice.map(|choice| &arrangements.all[choice as usize]);
+        for (at, &read) in arrangements.reads.iter().enumerate() {
+            self.sources[usize::from(read)] = chosen.and_then(|chosen| chosen.sources[at]);
+        }
+    }
+
+    /// Shows `visit` this execution with each choice for the `open` locations.
+    fn complete(&mut self, open: &[Choices], work: &mut Work<'_>, visit: Visit<'_>) -> Result<(), Stop> {
+        let Some((first, rest)) = open.split_first() else {
+            work.spend(1)?;
+            return visit(self, work);
+        };
+        for &choice in &first.left {
+            self.choose(first.position, Some(choice));
+            if !first.synchronises {
+                self.complete(rest, work, visit)?;
+                continue;
+            }
+            work.spend(1 + rest.iter().map(|choices| choices.left.len()).sum::<usize>() / ARRANGEMENTS_FOR_WORK)?;
+            if let Some(rest) = self.narrowed(rest) {
+                self.complete(&rest, work, visit)?;
+            }
+        }
+        self.choose(first.position, None);
+        Ok(())
+    }
+
+    /// The `open` choices that agree with what happens before what so far; `None` if no execution does.
+    fn narrowed(&self, open: &[Choices]) -> Option<Vec<Choices>> {
+        let before = HappensBefore::of(self);
+        let narrow = |choices: &Choices| {
+            let arrangements = self.arranged[choices.position].0;
+            let (admits, mut left) = (before.admits(arrangements), choices.left.clone());
+            left.retain(|choice| admits(&arrangements.all[*choice as usize]));
+            (!left.is_empty()).then_some(Choices { left, ..*choices })
+        };
+        let stands = self.arranged.iter().all(|&(of, chosen)| chosen.is_none_or(|chosen| before.admits(of)(chosen)));
+        stands.then(|| open.iter().map(narrow).collect())?
     }
 
     fn arrangement(&self, loc: Loc) -> Option<(&'s Arrangements, &'s Arrangement)> {
         let position = self.arranged.binary_search_by_key(&loc, |(arrangements, _)| arrangements.loc).ok()?;
         let (arrangements, chosen) = self.arranged[position];
-        Some((arrangements, &arrangements.all[chosen]))
+        Some((arrangements, chosen?))
     }
 
     /// The events of each thread that has some.

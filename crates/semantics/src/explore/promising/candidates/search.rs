@@ -4,11 +4,9 @@ use super::execution::{Execution, each_execution};
 use super::guided::Guided;
 use super::paths::Ending;
 use super::skeleton::{Event, Kind, Skeleton};
-use super::synchronisation;
 use super::values::{Solver, Values};
 use super::work::{Stop, Work};
 use crate::explore::fingerprint::Fingerprint;
-use crate::explore::future::May;
 use crate::explore::promising::reduced::Reduced;
 use crate::explore::{Exploration, Reductions};
 use crate::model::{Behaviour, Fault, Step};
@@ -26,8 +24,6 @@ pub(super) struct Search<'s> {
     machine: &'s Reduced<'s>,
     goal: Goal<'s>,
     solver: Solver<'s>,
-    /// Whether to hold candidates against what their threads acquire.
-    synchronises: bool,
     pub found: FxHashSet<Behaviour>,
     pub fault: Option<Fault>,
     pub run: Vec<Step>,
@@ -40,9 +36,7 @@ impl<'s> Search<'s> {
     pub fn new(machine: &'s Reduced<'s>, goal: Goal<'s>) -> Self {
         let solver = Solver::new(&machine.rules().code, machine.task.uses(Reductions::LINEAR_CYCLES));
         let (found, fault, run, bounds, visited) = Default::default();
-        let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
-            && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
-        Search { machine, goal, solver, synchronises, found, fault, run, bounds, visited }
+        Search { machine, goal, solver, found, fault, run, bounds, visited }
     }
 
     /// Stops with [`Stop::Found`] at the run that is wanted, or at a failure that covers everything.
@@ -103,7 +97,6 @@ impl<'s> Search<'s> {
         };
         let Search { machine, visited, bounds, solver, .. } = self;
         if !is_wanted
-            || (self.synchronises && !synchronisation::is_coherent(execution))
             || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)
         {
             return Ok(());

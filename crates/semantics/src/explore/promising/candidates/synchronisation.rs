@@ -4,69 +4,96 @@
 //! thread's own, or was released and acquired. A promise only ever has a greater view than the write that fulfils it,
 //! so this holds of every run. No access may go behind one that happens before it.
 
+use super::coherence::{Arrangement, Arrangements, Source};
 use super::execution::Execution;
-use super::skeleton::{Event, Kind};
+use super::skeleton::{Event, Kind, Skeleton};
 use crate::model::pomset::{Events, events};
-use itertools::Itertools;
 use smallvec::{SmallVec, smallvec};
-use vouch_ir::Fence;
+use vouch_ir::{Fence, Loc};
 
 /// A set for each event.
 type Relation = SmallVec<[Events; 32]>;
 
-/// Whether each location has an order of its writes that agrees with what happens before what.
-pub(super) fn is_coherent(execution: &Execution<'_>) -> bool {
-    let (all, before) = (&execution.skeleton.events, happens_before(execution));
-    all.iter().filter_map(Event::loc).sorted_unstable().dedup().all(|loc| {
-        let accesses = events((0..all.len()).filter(|&event| all[event].loc() == Some(loc)));
-        execution.orders(loc).any(|order| {
-            let rank = |event: usize| {
-                let write = if all[event].written().is_some() { Some(event as u8) } else { execution.sources[event] };
-                order.iter().position(|&ordered| Some(ordered) == write)
-            };
-            let may_follow = |earlier: usize, later: usize| match all[later].written() {
-                Some(_) => rank(earlier) < rank(later),
-                // A plain read does not hold back a later plain read.
-                None if all[later].is_plain() && all[earlier].is_plain() && all[earlier].reads() => true,
-                None => rank(earlier) <= rank(later),
-            };
-            accesses.descending().all(|later| (before[later] & accesses).descending().all(|it| may_follow(it, later)))
-        })
-    })
+/// For each event, the accesses that happen before it. A read whose source is not chosen yet can only add to them.
+pub(super) struct HappensBefore<'s> {
+    events: &'s [Event],
+    before: Relation,
 }
 
-/// For each event, the accesses that happen before it.
-fn happens_before(execution: &Execution<'_>) -> Relation {
-    let all = &execution.skeleton.events;
-    // `carried` is the view of each write's message.
-    let [mut before, mut carried]: [Relation; 2] = [(); 2].map(|()| smallvec![Events::EMPTY; all.len()]);
-    loop {
-        let known = carried.clone();
-        for thread in execution.threads() {
-            let [mut cur, mut acq, mut rel] = [Events::EMPTY; 3];
-            for index in thread.clone() {
-                before[index] = cur;
-                cur.add(index);
-                if all[index].fence().is_some_and(Fence::acquires) {
-                    cur |= acq;
-                }
-                if all[index].fence().is_some_and(Fence::releases) {
-                    rel = cur;
-                }
-                let Kind::Access { order, writes, .. } = all[index].kind else { continue };
-                let source = execution.sources[index].filter(|_| order.is_atomic());
-                let read = source.map_or(Events::EMPTY, |write| carried[usize::from(write)]);
-                acq |= read;
-                if order.acquires() {
-                    cur |= read;
-                }
-                if writes.is_some() && order.is_atomic() {
-                    carried[index] = if order.releases() { cur } else { rel } | read | events([index]);
+impl<'s> HappensBefore<'s> {
+    pub fn of(execution: &Execution<'s>) -> Self {
+        let all = &execution.skeleton.events;
+        // `carried` is the view of each write's message.
+        let [mut before, mut carried]: [Relation; 2] = [(); 2].map(|()| smallvec![Events::EMPTY; all.len()]);
+        loop {
+            let known = carried.clone();
+            for thread in execution.threads() {
+                let [mut cur, mut acq, mut rel] = [Events::EMPTY; 3];
+                for index in thread.clone() {
+                    before[index] = cur;
+                    cur.add(index);
+                    if all[index].fence().is_some_and(Fence::acquires) {
+                        cur |= acq;
+                    }
+                    if all[index].fence().is_some_and(Fence::releases) {
+                        rel = cur;
+                    }
+                    let Kind::Access { order, writes, .. } = all[index].kind else { continue };
+                    let source = execution.sources[index].filter(|_| order.is_atomic());
+                    let read = source.map_or(Events::EMPTY, |write| carried[usize::from(write)]);
+                    acq |= read;
+                    if order.acquires() {
+                        cur |= read;
+                    }
+                    if writes.is_some() && order.is_atomic() {
+                        carried[index] = if order.releases() { cur } else { rel } | read | events([index]);
+                    }
                 }
             }
-        }
-        if carried == known {
-            return before;
+            if carried == known {
+                return HappensBefore { events: all, before };
+            }
         }
     }
+
+    /// A test of whether an arrangement of one location has an order of its writes that agrees with this relation.
+    pub fn admits<'a>(&'a self, arrangements: &'a Arrangements) -> impl Fn(&Arrangement) -> bool + 'a {
+        let all = self.events;
+        let accesses = events((0..all.len()).filter(|&event| all[event].loc() == Some(arrangements.loc)));
+        // Every arrangement agrees with program order. A plain read does not hold back a later plain read.
+        let holds_back = |&(earlier, later): &(usize, usize)| {
+            let is_plain_read = |event: usize| all[event].is_plain() && all[event].reads();
+            all[earlier].site.thread() != all[later].site.thread() && !(is_plain_read(earlier) && is_plain_read(later))
+        };
+        let pairs_to = |later: usize| (self.before[later] & accesses).descending().map(move |earlier| (earlier, later));
+        let pairs: SmallVec<[(usize, usize); 16]> =
+            accesses.descending().flat_map(pairs_to).filter(holds_back).collect();
+        move |arrangement| {
+            let message = |event: usize| -> Source {
+                let read = arrangements.reads.iter().position(|&read| usize::from(read) == event);
+                read.filter(|_| all[event].written().is_none()).map_or(Some(event as u8), |at| arrangement.sources[at])
+            };
+            arrangement.orders.iter().map(|&order| &arrangements.orders[order as usize]).any(|order| {
+                let rank = |event: usize| message(event).and_then(|write| order.iter().position(|&it| it == write));
+                pairs.iter().all(|&(earlier, later)| match all[later].written() {
+                    Some(_) => rank(earlier) < rank(later),
+                    None => rank(earlier) <= rank(later),
+                })
+            })
+        }
+    }
+}
+
+/// Whether the sources of the reads of `loc` may decide what happens before what.
+pub(super) fn may_synchronise(skeleton: &Skeleton, loc: Loc) -> bool {
+    let (mut releases, mut acquires) = (false, false);
+    for thread in skeleton.events.chunk_by(|a, b| a.site.thread() == b.site.thread()) {
+        for (index, event) in thread.iter().enumerate().filter(|(_, event)| event.loc() == Some(loc)) {
+            let Kind::Access { order, reads, writes, .. } = event.kind else { continue };
+            let has = |events: &[Event], kind: fn(Fence) -> bool| events.iter().filter_map(Event::fence).any(kind);
+            releases |= writes.is_some() && (order.releases() || has(&thread[..index], Fence::releases));
+            acquires |= reads && (order.acquires() || has(&thread[index..], Fence::acquires));
+        }
+    }
+    releases && acquires
 }
