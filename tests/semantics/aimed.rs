@@ -241,6 +241,21 @@ pub fn value_cycles(seed: u64) -> Program {
     one_of(seed, &[&["l/x s/y", "l/y s/x"], &["l/x ?s/y s/y", "l/y s/x"], &["l/x su/y", "?s/x l/y s/x"]], 30)
 }
 
+/// Cycles on which values are added up, and now and then a negative one or one that may wrap.
+pub fn cycles_of_sums(seed: u64) -> Program {
+    let mut random = Rng::with_seed(seed);
+    let shared = random.choice(["x, y", "x, y", "x = 1, y", "x = -1, y", "x: i2, y", "x: i4, y: i4"]).unwrap();
+    let mut round = |own: &str, other: &str, n: usize| {
+        let sum = random.choice(["@", "@ + 1", "@ + 1", "@ + 2", "@ + @", "@ + $", "@ + $ + 1", "@ + -1"]).unwrap();
+        let write = random.choice(["store", "store", "fetch_add", "swap"]).unwrap();
+        let read = random.choice(["load()", "load()", "fetch_add(0)"]).unwrap();
+        format!("r{n} = {other}.{read}; {own}.{write}({});", sum.replace('@', &format!("r{n}")).replace('$', "r0"))
+    };
+    let threads =
+        format!("thread {{ {} {} }} thread {{ {} }}", round("x", "y", 0), round("x", "y", 1), round("y", "x", 0));
+    format!("shared {shared}; observe x, y, 0:r0, 0:r1, 1:r0; {threads}").parse().unwrap()
+}
+
 /// Cycles of control dependencies, which another write may or may not break.
 pub fn guarded_cycles(seed: u64) -> Program {
     one_of(

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use vouch_base::Limits;
 use vouch_ir::{Model, Program};
 use vouch_semantics::explore::{Exploration, Reductions, explore_with};
+use vouch_semantics::model::Behaviour;
 
 type Generator = fn(u64) -> Program;
 
@@ -247,6 +248,33 @@ fn plain_accesses_do_not_synchronise_candidates() {
 fn linear_cycles() {
     let cases: [(Model, Generator); 2] = [(Model::Ps2, value_cycles), (Model::Ps2, aimed::crowded)];
     assert_alone(Reductions::LINEAR_CYCLES, Reductions::empty(), &cases, 10);
+}
+
+#[test]
+fn growing_cycles() {
+    assert_alone(Reductions::GROWING_CYCLES, Reductions::empty(), &[(Model::Ps2, aimed::cycles_of_sums)], 20);
+}
+
+/// The outcome needs a cycle on which 1 is added, and then taken away by a number that is negative or wraps.
+#[test]
+fn a_cycle_of_sums_need_not_grow() {
+    let most = i64::MAX;
+    let cycles = [
+        ("x, y, z", "x.store(b + -1);".to_owned()),
+        ("x, y, z = -1", "c = z.load(); x.store(b + c);".to_owned()),
+        ("x, y, z", "z.store(0 - 1); c = z.load(); x.store(b + c);".to_owned()),
+        ("x, y, z", format!("x.store(b + {most} + {most} + 1);")),
+        ("x: i8, y, z", "x.store(b + 255);".to_owned()),
+    ];
+    for (shared, second) in cycles {
+        let threads = format!("thread {{ a = x.swap(5); y.store(a + 1); }} thread {{ b = y.load(); {second} }}");
+        let program = format!("shared {shared}; {threads} observe a, b, x;").parse().unwrap();
+        let found = explore(&program, Model::Ps2, Reductions::all() - SHORTCUTS, false);
+        assert!(
+            found.covers(&Behaviour::Finished { prints: Vec::new(), state: [0, 1, 5].map(Into::into).into() }),
+            "{program}"
+        );
+    }
 }
 
 #[test]

@@ -59,5 +59,7 @@ bitflags! {
         const SYNCHRONISED_CANDIDATES = 1 << 24;
         /// Undefined behaviour too is looked for among candidate executions.
         const FAILING_CANDIDATES = 1 << 25;
+        /// A candidate execution is dropped if a value on a cycle of sums would exceed itself.
+        const GROWING_CYCLES = 1 << 27;
     }
 }

@@ -12,6 +12,7 @@
 
 mod coherence;
 mod execution;
+mod growth;
 mod guided;
 mod halts;
 mod linear;

@@ -1,6 +1,7 @@
 //! Going through the candidates: the cheap tests first, and for those that pass them a run of the machine.
 
 use super::execution::{Execution, each_execution};
+use super::growth::Growth;
 use super::guided::Guided;
 use super::paths::Ending;
 use super::skeleton::{Event, Kind, Skeleton};
@@ -43,6 +44,7 @@ impl<'s> Search<'s> {
     pub fn run(&mut self, ending: Ending, work: &mut Work<'_>) -> Result<(), Stop> {
         let (code, mut values) = (&self.machine.rules().code, Values::default());
         let tries_acyclic = !self.machine.task.uses(Reductions::ACYCLIC_CANDIDATES);
+        let growth = self.machine.task.uses(Reductions::GROWING_CYCLES).then(|| Growth::new(code.program));
         let may_need_promise = |skeleton: &Skeleton| {
             tries_acyclic || skeleton.overtakings().next().is_some() || !skeleton.strandings.is_empty()
         };
@@ -52,6 +54,8 @@ impl<'s> Search<'s> {
                 return Ok(());
             } else if !values.has_open() {
                 return self.consider(execution, &values, work);
+            } else if growth.as_ref().is_some_and(|growth| growth.rules_out(execution, &values)) {
+                return Ok(());
             }
             let solutions = self.solver.solve(execution, &values, work)?;
             solutions.iter().try_for_each(|solution| self.consider(execution, solution, work))
