@@ -8,6 +8,7 @@ mod asserting;
 mod bounds;
 mod cases;
 mod failures;
+mod locks;
 mod programs;
 mod properties;
 mod reductions;

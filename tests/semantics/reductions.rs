@@ -2,8 +2,8 @@
 
 use crate::aimed::{self, assertions, dead_values, fences, idle_rounds, non_atomics, private_locations};
 use crate::aimed::{reservations, third_thread, value_cycles};
-use crate::asserting;
 use crate::programs::seeds;
+use crate::{asserting, locks};
 use rayon::prelude::*;
 use vouch_base::Limits;
 use vouch_ir::{Model, Program};
@@ -185,6 +185,24 @@ fn unrolled_loops() {
 }
 
 #[test]
+fn failed_swaps() {
+    let cases: [(Model, Generator); 2] = [(Model::Ps2, locks::on_cycles), (Model::Ps2, locks::asserting_exclusion)];
+    assert_alone(Reductions::FAILED_SWAPS, Reductions::empty(), &cases, 25);
+}
+
+#[test]
+fn acquired_caps() {
+    assert_alone_in_both(Reductions::ACQUIRED_CAPS, &[(Model::Ps2, locks::trying)], 25);
+    assert_alone_in_both(Reductions::ACQUIRED_CAPS, &[(Model::Ps2, asserting::by_stranding)], 0);
+}
+
+#[test]
+fn constant_promises() {
+    assert_alone(Reductions::CONSTANT_PROMISES, Reductions::empty(), &[(Model::Ps2, locks::trying)], 25);
+    assert_alone(Reductions::CONSTANT_PROMISES, Reductions::empty(), &[(Model::Ps2, asserting::by_abandoning)], 0);
+}
+
+#[test]
 fn trials_of_the_whole_machine() {
     assert_alone(Reductions::TRIALS, Reductions::empty(), &[(Model::Ps2, aimed::few_states)], 25);
 }
@@ -300,7 +318,8 @@ fn predictions() {
 fn the_reference_agrees_on_the_aimed_programs() {
     let ps2: [Generator; 7] =
         [private_locations, reservations, dead_values, third_thread, value_cycles, fences, assertions];
-    let others: [(Model, Generator); 10] = [
+    let others: [(Model, Generator); 11] = [
+        (Model::Ps2, locks::trying),
         (Model::Ps2, asserting::by_stranding),
         (Model::Ps2, asserting::by_abandoning),
         (Model::Psir, aimed::diverging_non_atomics),

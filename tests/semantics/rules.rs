@@ -65,19 +65,18 @@ fn locked_counter(acquire: &str) -> String {
 
 #[test]
 fn spin_locks_are_explored_completely() {
-    for model in [Model::Sc, Model::Pf, Model::Vrc11, Model::Psir, Model::Rc11] {
+    for model in [Model::Sc, Model::Pf, Model::Vrc11, Model::Psir, Model::Rc11, Model::Ps2] {
         assert!(!allows(model, &locked_counter(SWAP_LOCK)), "{model}");
         assert!(!allows(model, &locked_counter(CAS_LOCK)), "{model}");
     }
-    assert!(!allows(Model::Ps2, &locked_counter(CAS_LOCK)));
 }
 
 /// Each round writes, and any number of those writes can be promised, so the states are endlessly many.
 #[test]
-fn a_spin_on_swap_meets_the_bound_under_ps2() {
+fn a_spin_on_swap_meets_the_bound_under_ps1() {
     let mut limits = Limits::default();
     limits.unroll = Some(2);
-    let found = run(&locked_counter(SWAP_LOCK).parse().unwrap(), Model::Ps2, &limits).unwrap();
+    let found = run(&locked_counter(SWAP_LOCK).parse().unwrap(), Model::Ps1, &limits).unwrap();
     assert_eq!((found.bounds().collect(), found.exists()), (vec![&Bound::Unroll(2)], Some(false)));
 }
 

@@ -59,7 +59,13 @@ bitflags! {
         const SYNCHRONISED_CANDIDATES = 1 << 24;
         /// Undefined behaviour too is looked for among candidate executions.
         const FAILING_CANDIDATES = 1 << 25;
+        /// A round in which a swap finds the value that it writes is idle too.
+        const FAILED_SWAPS = 1 << 26;
         /// A candidate execution is dropped if a value on a cycle of sums would exceed itself.
         const GROWING_CYCLES = 1 << 27;
+        /// A solo run ends where it acquires a cap's view, so a lock's cap neither certifies a failure nor strands.
+        const ACQUIRED_CAPS = 1 << 28;
+        /// A promise that is left open has the constant that all of its thread's promisable writes there have.
+        const CONSTANT_PROMISES = 1 << 29;
     }
 }

@@ -59,7 +59,9 @@ impl Machines for Promising {
     fn explore(&self, task: Task<'_>) -> Exploration {
         let machine = self.machine(task, false);
         let shortcut = match self.0 {
-            _ if !machine.speculates => candidates::relaxed::explore(&machine),
+            _ if !machine.speculates => {
+                candidates::relaxed::explore(&machine).or_else(|| candidates::explore(&machine))
+            }
             Variant::Psir if task.uses(Reductions::PSIR_AS_VRC11) => {
                 defined::explore(&Promising(Variant::Vrc11).machine(task, false))
             }

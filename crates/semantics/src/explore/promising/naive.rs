@@ -16,7 +16,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 use vouch_base::{Bound, Bounds, Limits};
-use vouch_ir::Loc;
+use vouch_ir::{Loc, Value};
 
 /// With nothing forgotten, a loop that writes has ever more states. One question may visit this many.
 const MOST_STATES: usize = 1 << 13;
@@ -92,6 +92,16 @@ impl<'p> Naive<'p> {
         free
     }
 
+    /// `state` with one more promise of the thread, to a location of its own, which stands for any that it might make.
+    /// The caps' views include it, as they do every promise.
+    fn with_promise(&self, mut state: State, thread: usize) -> State {
+        let message = Message::new(Loc(self.rules.code.layout.count()), Some(Value::ZERO), Gap::Open, Stamp::INITIAL);
+        state.memory.extend([message.clone(), Message { owner: Some(thread as u8), ..message }]);
+        let view = View::both(state.singleton(state.memory.len() - 1));
+        state.memory.iter_mut().filter(|it| it.stamp == Stamp::CAP).for_each(|cap| cap.view = Some(view.clone()));
+        state
+    }
+
     /// Shows `visit` each state of the thread's solo runs, until it breaks. Gives whether it did.
     fn run(
         &self,
@@ -157,11 +167,11 @@ impl<'p> Naive<'p> {
         })
     }
 
-    /// What the solo runs write; `None` if one of them has undefined behaviour.
+    /// What the solo runs write with a promise open; `None` if one of them has undefined behaviour.
     fn survey(&self, state: &State, thread: usize, bounds: &mut Bounds) -> Option<Arc<[Promisable]>> {
         self.remembered(&self.surveys, state, thread, || {
-            let mut writes = BTreeSet::new();
-            let (faults, walk) = self.run((self.unreserved(state, thread), thread), false, &mut |reached, action| {
+            let (root, mut writes) = (self.with_promise(self.unreserved(state, thread), thread), BTreeSet::new());
+            let (faults, walk) = self.run((root, thread), false, &mut |reached, action| {
                 writes.extend(reached.wrote);
                 if self.rules.fails(&reached.state, thread, action) { Break(()) } else { Continue(()) }
             });

@@ -110,8 +110,9 @@ impl Reduced<'_> {
 
     pub(super) fn goes_alone(&self, state: &State, thread: usize, action: &Action) -> bool {
         let commutes = match action {
-            // An endless loop, or a print, must not hide what the others do before it.
+            // An endless loop, one that was cut, or a print, must not hide what the others do before it.
             Action::Repeat | Action::Print(_) if self.sees_unfinished(state) => false,
+            Action::Choose { values, fault: None, .. } if values.is_empty() => !self.sees_unfinished(state),
             _ if action.is_sc_fence() => {
                 !self.future().others(&state.locals, thread).any(|(_, other)| other.may.contains(May::SC_FENCE))
             }

@@ -3,6 +3,9 @@
 //! A *capped* walk runs against the capped memory. A *reserving* one may also use the gaps that capping
 //! filled, and notes the reservations that this would have needed; it covers every run that the thread
 //! can really make.
+//!
+//! Neither goes on after acquiring the view of a cap that it has updated. That view is past every promise, so the run
+//! could then neither fulfil one nor fail with one open.
 
 use super::certifier::{Walk, solo_rounds};
 use super::forget::Forgetter;
@@ -13,7 +16,7 @@ use crate::explore::future::{Future, May, Use};
 use crate::explore::pace::Pace;
 use crate::model::local::{Action, sampled_freeze};
 use crate::model::promising::{Gap, Move, Rules, State, Turn, Variant};
-use crate::model::{Event, Stamp, Step};
+use crate::model::{Event, Origin, Stamp, Step};
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use std::collections::BTreeMap;
@@ -75,6 +78,8 @@ pub(super) struct Point {
     pub rounds: u32,
     /// What the move that led here wrote, if a promise could have stood for it.
     pub wrote: Option<(Loc, Value, Place<Stamp>)>,
+    /// Whether an acquire fence is still to come that would give the thread a cap's view.
+    has_updated_cap: bool,
     /// The last of the recorded steps that led here.
     step: Option<usize>,
 }
@@ -92,13 +97,15 @@ pub(super) struct Walker<'p> {
     pub future: Future,
     pub limits: &'p Limits,
     forgetter: Option<Forgetter>,
+    stops_at_caps: bool,
     states: AtomicUsize,
 }
 
 impl<'p> Walker<'p> {
     pub fn new(task: Task<'p>, rules: Rules<'p>, future: Future) -> Self {
         let forgetter = task.uses(Reductions::DEAD_IN_CERTIFICATIONS).then(|| Forgetter::solo(&rules));
-        Walker { rules, future, limits: task.limits, forgetter, states: AtomicUsize::new(0) }
+        let stops_at_caps = task.uses(Reductions::ACQUIRED_CAPS);
+        Walker { rules, future, limits: task.limits, forgetter, stops_at_caps, states: AtomicUsize::new(0) }
     }
 
     /// How many states the walks have visited.
@@ -150,7 +157,8 @@ impl<'p> Walker<'p> {
         visit: &mut dyn FnMut(&Point, &Action) -> Next,
     ) -> Walk {
         let (most_rounds, mut pace) = (solo_rounds(self.limits), Pace::new(self.limits));
-        let start = Point { state: root, needs: Needs::new(), rounds: 0, wrote: None, step: None };
+        let start =
+            Point { state: root, needs: Needs::new(), rounds: 0, wrote: None, has_updated_cap: false, step: None };
         let mut pending = BTreeMap::from([((0, 0), vec![start])]);
         let (mut walk, mut visited) = (Walk::default(), FxHashSet::default());
         let mut steps: Vec<(Option<usize>, Step)> = Vec::new();
@@ -161,7 +169,7 @@ impl<'p> Walker<'p> {
             };
             let action = self.rules.code.action(&point.state.locals, thread);
             match visit(&point, &action) {
-                Next::Expand if visited.insert(fingerprint(&(&point.state, &point.needs))) => {}
+                Next::Expand if visited.insert(fingerprint(&(&point.state, &point.needs, point.has_updated_cap))) => {}
                 Next::Expand | Next::Skip => continue,
                 Next::Stop => {
                     walk.trail = std::iter::successors(point.step, |&step| steps[step].0)
@@ -181,6 +189,12 @@ impl<'p> Walker<'p> {
                 if let Err(bound) = pace.spend(state.memory.len() + 16) {
                     return Walk { bounds: bound.into(), ..walk };
                 }
+                let updates_cap = self.stops_at_caps && matches!(event, Some(Event::Update { from: Origin::Cap, .. }));
+                if acquires_cap(&action, updates_cap, point.has_updated_cap) {
+                    continue;
+                }
+                let has_updated_cap = (updates_cap || point.has_updated_cap)
+                    && self.future.of(&state.locals, thread).may.contains(May::ACQUIRE_FENCE);
                 let written = event
                     .as_ref()
                     .and_then(Event::written)
@@ -193,7 +207,7 @@ impl<'p> Walker<'p> {
                 if let Some(event) = event.clone().filter(|_| recording) {
                     steps.push((step.replace(steps.len()), self.rules.code.step(&point.state.locals, thread, event)));
                 }
-                let next = Point { state, needs, rounds: point.rounds + rounds, wrote, step };
+                let next = Point { state, needs, rounds: point.rounds + rounds, wrote, has_updated_cap, step };
                 pending.entry((next.needs.len(), next.rounds)).or_default().push(next);
             }
         }
@@ -253,5 +267,14 @@ impl<'p> Walker<'p> {
             Variant::Ps2 if state.memory[index - 1].value.is_some() => Need::Reservation { after, attached: true },
             _ => Need::Impossible,
         })
+    }
+}
+
+/// Whether `action` acquires a cap's view: as it `updates` the cap, or as a fence once the thread `has_updated` one.
+fn acquires_cap(action: &Action, updates: bool, has_updated: bool) -> bool {
+    match action {
+        Action::Update { update, .. } => updates && update.order.acquires(),
+        Action::Fence(fence) => has_updated && fence.acquires(),
+        _ => false,
     }
 }

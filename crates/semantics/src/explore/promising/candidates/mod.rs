@@ -11,6 +11,7 @@
 //! are left to the search of the whole machine.
 
 mod coherence;
+mod constants;
 mod execution;
 mod growth;
 mod guided;
@@ -22,6 +23,7 @@ mod search;
 mod skeleton;
 mod supply;
 mod synchronisation;
+mod test_and_set;
 mod trial;
 mod unroll;
 mod values;
@@ -51,19 +53,29 @@ const SHORTEST_RUN_STATES: usize = 2000;
 /// The program to take candidates from, if the runs of the machine can be found in this way.
 fn unrolled<'p>(whole: &Reduced<'p>) -> Option<Unrolled<'p>> {
     let Task { program, limits, .. } = whole.task;
-    let applies = whole.speculates
+    let variant = whole.rules().variant;
+    // PS 1.0's caps have any value, and not only those that are written.
+    let skips_failed_swaps =
+        variant == Variant::Ps2 && whole.task.uses(Reductions::FAILED_SWAPS) && test_and_set::may_spin(program);
+    let applies = (whole.speculates || skips_failed_swaps)
         && whole.task.uses(Reductions::CANDIDATES)
         && (whole.task.uses(Reductions::UNROLLED_LOOPS) || !program.has_loop())
-        && whole.rules().variant.promises_messages()
+        && variant.promises_messages()
         && !program.ops().any(Op::mentions_undef);
     // A run is replayed on the original program, where a certification may make only so many rounds.
-    applies.then(|| Unrolled::of(program, solo_rounds(limits))).flatten()
+    let unrolled = applies.then(|| Unrolled::of(program, solo_rounds(limits), skips_failed_swaps))?;
+    unrolled.filter(|unrolled| whole.speculates || unrolled.has_spins)
 }
 
 /// The machine of the program with its loops written out, if it had any.
 fn machine_of<'p>(unrolled: &'p Unrolled<'_>, whole: &Reduced<'p>, tracing: bool) -> Option<Reduced<'p>> {
     let Cow::Owned(program) = &unrolled.program else { return None };
     Some(Promising(whole.rules().variant).machine(Task { program, ..whole.task }, tracing))
+}
+
+/// What to search with no promises. The original has fewer states if it has finitely many, since its paths join.
+fn promise_free_task<'p>(unrolled: &'p Unrolled<'_>, whole: &Reduced<'p>) -> Task<'p> {
+    if unrolled.has_spins { Task { program: &unrolled.program, ..whole.task } } else { whole.task }
 }
 
 /// Whether promises may lead to undefined behaviour that is not known yet.
@@ -77,7 +89,7 @@ fn may_add_faults(machine: &Reduced<'_>, known: &Exploration) -> bool {
 /// The machine's behaviours; `None` if the program is beyond this method.
 pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     let unrolled = unrolled(whole)?;
-    let promise_free = Promising(Variant::PromiseFree).explore(whole.task);
+    let promise_free = Promising(Variant::PromiseFree).explore(promise_free_task(&unrolled, whole));
     if promise_free.complete().is_none() {
         // An orderly bound says that all within it was covered, which is not so until promises have been tried.
         return Some(promise_free).filter(|cut| !cut.bounds().are_orderly());
@@ -91,7 +103,8 @@ pub(super) fn explore(whole: &Reduced<'_>) -> Option<Exploration> {
     if may_fail && !machine.task.uses(Reductions::FAILING_CANDIDATES) {
         return None;
     }
-    let (limits, trial) = (whole.task.limits, |steps: usize| trial::trial(whole, steps));
+    let tried = if unrolled.has_spins { machine } else { whole };
+    let (limits, trial) = (whole.task.limits, |steps: usize| trial::trial(tried, steps));
     let mut work = Work::new(limits, promise_free.states, limits.max_states, &trial);
     let mut search = Search::new(machine, Goal::AllBut(&promise_free));
     for ending in may_fail.then_some(Ending::Failure).into_iter().chain([Ending::Finish]) {
@@ -125,7 +138,9 @@ pub(super) fn find(whole: &Reduced<'_>, behaviour: &Behaviour) -> Option<Vec<Ste
         };
         matches!(search.run(ending, &mut work), Err(Stop::Found)).then(|| unrolled.restore(search.run))
     };
-    path::find(whole, behaviour, SHORTEST_RUN_STATES, whole.task.limits)
-        .or_else(|| Promising(Variant::PromiseFree).find(whole.task, behaviour))
-        .or_else(from_candidate)
+    let promise_free = || {
+        let run = Promising(Variant::PromiseFree).find(promise_free_task(&unrolled, whole), behaviour)?;
+        Some(if unrolled.has_spins { unrolled.restore(run) } else { run })
+    };
+    path::find(whole, behaviour, SHORTEST_RUN_STATES, whole.task.limits).or_else(promise_free).or_else(from_candidate)
 }

@@ -32,7 +32,7 @@ pub(super) struct Skeletons<'c> {
 impl<'c> Skeletons<'c> {
     pub fn new(machine: &'c Reduced<'c>, ending: Ending) -> Self {
         let (code, mut empty) = (&machine.rules().code, Skeleton::default());
-        let halts = (ending == Ending::Failure).then(|| Halts::new(code, machine.future()));
+        let halts = (ending == Ending::Failure).then(|| Halts::new(machine));
         let zero = empty.term(Formula::Const(Value::ZERO));
         empty.registers = code.program.threads.iter().map(|thread| vec![zero; thread.registers.len()]).collect();
         Skeletons { code, halts, pending: vec![(empty, Site::new(0, Pc(0)))] }

@@ -100,8 +100,10 @@ impl Skeleton {
         self.events.binary_search_by_key(&site, |event| event.site).ok()
     }
 
+    /// Whether `write` is a promise that its thread leaves open.
     pub fn is_abandoned(&self, write: usize) -> bool {
-        self.events[write].written().is_some_and(|(_, term)| matches!(self.formulas[term.0], Formula::Abandoned))
+        let is_own = |event: &&Event| event.site.thread() == self.events[write].site.thread();
+        self.events[..write].iter().rev().take_while(is_own).any(|event| matches!(event.kind, Kind::Halt))
     }
 
     /// The earlier events of its thread before which `write` may be promised, latest first. A release write never
