@@ -41,9 +41,13 @@ struct View {
     rlx: usize,
 }
 
+/// Whether an update may read a source, and so come directly after it.
+type MayUpdate<'m> = &'m mut dyn FnMut(u8, Source) -> bool;
+
 struct Arranger<'a, 'w> {
     skeleton: &'a Skeleton,
     work: &'a mut Work<'w>,
+    may_update: MayUpdate<'a>,
     is_observed: bool,
     has_one_writer: bool,
     accesses: Order,
@@ -59,6 +63,7 @@ pub(super) fn arrange(
     skeleton: &Skeleton,
     loc: Loc,
     is_observed: bool,
+    may_update: MayUpdate<'_>,
     work: &mut Work<'_>,
 ) -> Result<Arrangements, Stop> {
     let accesses: Order =
@@ -72,6 +77,7 @@ pub(super) fn arrange(
     let mut arranger = Arranger {
         skeleton,
         work,
+        may_update,
         is_observed,
         has_one_writer,
         accesses,
@@ -94,18 +100,22 @@ impl Arranger<'_, '_> {
     /// Extends the order in each way that keeps program order.
     fn order_writes(&mut self) -> Result<(), Stop> {
         if self.order.len() == self.writes.len() {
-            self.found.orders.push(self.order.clone());
+            self.found.orders.push(Order::from_slice(&self.order));
             return self.choose_sources(0, View::default());
         }
-        let mut previous = None;
-        for write in self.writes.clone() {
-            if !self.order.contains(&write) && previous.replace(self.thread(write)) != Some(self.thread(write)) {
+        let (mut previous, mut is_dead_end) = (None, true);
+        for write in Order::from_slice(&self.writes) {
+            let is_next =
+                !self.order.contains(&write) && previous.replace(self.thread(write)) != Some(self.thread(write));
+            let updates = self.skeleton.events[usize::from(write)].reads();
+            if is_next && (!updates || (self.may_update)(write, self.order.last().copied())) {
+                is_dead_end = false;
                 self.order.push(write);
                 self.order_writes()?;
                 self.order.pop();
             }
         }
-        Ok(())
+        if is_dead_end { self.work.spend(1) } else { Ok(()) }
     }
 
     /// Chooses a source for each read from the access at `position` on, which its thread makes with `view`.

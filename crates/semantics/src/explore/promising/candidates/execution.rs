@@ -3,18 +3,20 @@
 use super::coherence::{Arrangement, Arrangements, Order, Source, arrange};
 use super::paths::{Ending, Skeletons};
 use super::skeleton::{Event, Skeleton};
-use super::synchronisation::{HappensBefore, may_synchronise};
+use super::synchronisation::{self, HappensBefore, may_synchronise};
 use super::values::Values;
 use super::work::{Stop, Work};
 use crate::explore::Reductions;
-use crate::explore::future::May;
 use crate::explore::promising::reduced::Reduced;
 use crate::model::pomset::{Events, events};
 use itertools::Itertools;
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use std::ops::Range;
 use vouch_ir::{Fence, Loc};
 
+/// Working out what happens before what costs about as much as visiting this many executions.
+const WORTH_NARROWING: usize = 32;
 /// Holding this many arrangements against what happens before is a unit of work.
 const ARRANGEMENTS_FOR_WORK: usize = 8;
 
@@ -43,7 +45,8 @@ struct Choices {
 
 pub(super) type Visit<'v> = &'v mut dyn FnMut(&Execution<'_>, &mut Work<'_>) -> Result<(), Stop>;
 
-/// Shows `visit` each coherent execution of the `wanted` skeletons, whatever its cycles. Its values may not fit its paths.
+/// Shows `visit` each coherent execution of the `wanted` skeletons, whatever its cycles. Its values may not fit its paths,
+/// and it may not be [synchronised](Execution::is_synchronised).
 pub(super) fn each_execution(
     machine: &Reduced<'_>,
     ending: Ending,
@@ -52,8 +55,7 @@ pub(super) fn each_execution(
     visit: Visit<'_>,
 ) -> Result<(), Stop> {
     let mut skeletons = Skeletons::new(machine, ending);
-    let synchronises = machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
-        && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE);
+    let synchronises = synchronisation::applies(machine);
     while let Some(skeleton) = skeletons.next(work)? {
         if !wanted(&skeleton) {
             continue;
@@ -82,10 +84,16 @@ fn arrange_all(
     work: &mut Work<'_>,
 ) -> Result<Option<Vec<Arrangements>>, Stop> {
     let (code, mut values, mut all) = (&machine.rules().code, Values::default(), Vec::new());
+    let tests_paths = machine.task.uses(Reductions::FEASIBLE_ARRANGEMENTS) && !skeleton.conditions.is_empty();
+    let mut feasible: FxHashMap<(u8, Source), bool> = FxHashMap::default();
     for loc in skeleton.events.iter().filter_map(Event::loc).sorted_unstable().dedup() {
         let is_observed = skeleton.failures.is_empty() && code.observed_locations().any(|observed| observed == loc);
-        let mut found = arrange(skeleton, loc, is_observed, work)?;
-        if machine.task.uses(Reductions::FEASIBLE_ARRANGEMENTS) && !skeleton.conditions.is_empty() {
+        let mut may_update = |update: u8, source: Source| {
+            let admits = || values.admits(code, skeleton, &[update], &[source]);
+            !tests_paths || *feasible.entry((update, source)).or_insert_with(admits)
+        };
+        let mut found = arrange(skeleton, loc, is_observed, &mut may_update, work)?;
+        if tests_paths {
             found.all.retain(|arrangement| values.admits(code, skeleton, &found.reads, &arrangement.sources));
         }
         if found.all.is_empty() {
@@ -129,9 +137,11 @@ impl<'s> Execution<'s> {
             work.spend(1)?;
             return visit(self, work);
         };
+        let executions = || rest.iter().fold(1_usize, |count, choices| count.saturating_mul(choices.left.len()));
+        let narrows = first.synchronises && executions() >= WORTH_NARROWING;
         for &choice in &first.left {
             self.choose(first.position, Some(choice));
-            if !first.synchronises {
+            if !narrows {
                 self.complete(rest, work, visit)?;
                 continue;
             }
@@ -142,6 +152,11 @@ impl<'s> Execution<'s> {
         }
         self.choose(first.position, None);
         Ok(())
+    }
+
+    /// Whether no access goes behind one that happens before it.
+    pub fn is_synchronised(&self) -> bool {
+        self.narrowed(&[]).is_some()
     }
 
     /// The `open` choices that agree with what happens before what so far; `None` if no execution does.

@@ -5,6 +5,7 @@ use super::growth::Growth;
 use super::guided::Guided;
 use super::paths::Ending;
 use super::skeleton::{Event, Kind, Skeleton};
+use super::synchronisation;
 use super::values::{Solver, Values};
 use super::work::{Stop, Work};
 use crate::explore::fingerprint::Fingerprint;
@@ -25,6 +26,8 @@ pub(super) struct Search<'s> {
     machine: &'s Reduced<'s>,
     goal: Goal<'s>,
     solver: Solver<'s>,
+    /// Whether to hold candidates against what their threads acquire.
+    synchronises: bool,
     pub found: FxHashSet<Behaviour>,
     pub fault: Option<Fault>,
     pub run: Vec<Step>,
@@ -37,7 +40,8 @@ impl<'s> Search<'s> {
     pub fn new(machine: &'s Reduced<'s>, goal: Goal<'s>) -> Self {
         let solver = Solver::new(&machine.rules().code, machine.task.uses(Reductions::LINEAR_CYCLES));
         let (found, fault, run, bounds, visited) = Default::default();
-        Search { machine, goal, solver, found, fault, run, bounds, visited }
+        let synchronises = synchronisation::applies(machine);
+        Search { machine, goal, solver, synchronises, found, fault, run, bounds, visited }
     }
 
     /// Stops with [`Stop::Found`] at the run that is wanted, or at a failure that covers everything.
@@ -54,7 +58,9 @@ impl<'s> Search<'s> {
                 return Ok(());
             } else if !values.has_open() {
                 return self.consider(execution, &values, work);
-            } else if growth.as_ref().is_some_and(|growth| growth.rules_out(execution, &values)) {
+            } else if growth.as_ref().is_some_and(|growth| growth.rules_out(execution, &values))
+                || (self.synchronises && !execution.is_synchronised())
+            {
                 return Ok(());
             }
             let solutions = self.solver.solve(execution, &values, work)?;
@@ -101,6 +107,7 @@ impl<'s> Search<'s> {
         };
         let Search { machine, visited, bounds, solver, .. } = self;
         if !is_wanted
+            || (self.synchronises && !execution.is_synchronised())
             || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)
         {
             return Ok(());

@@ -7,6 +7,9 @@
 use super::coherence::{Arrangement, Arrangements, Source};
 use super::execution::Execution;
 use super::skeleton::{Event, Kind, Skeleton};
+use crate::explore::Reductions;
+use crate::explore::future::May;
+use crate::explore::promising::reduced::Reduced;
 use crate::model::pomset::{Events, events};
 use smallvec::{SmallVec, smallvec};
 use vouch_ir::{Fence, Loc};
@@ -82,6 +85,12 @@ impl<'s> HappensBefore<'s> {
             })
         }
     }
+}
+
+/// Whether to hold the machine's candidates against what their threads acquire.
+pub(super) fn applies(machine: &Reduced<'_>) -> bool {
+    machine.task.uses(Reductions::SYNCHRONISED_CANDIDATES)
+        && machine.future().anywhere().contains(May::ACQUIRE | May::RELEASE)
 }
 
 /// Whether the sources of the reads of `loc` may decide what happens before what.
