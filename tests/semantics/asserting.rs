@@ -62,6 +62,23 @@ pub fn hardly(seed: u64) -> Program {
     asserting(with_cycle(seed), Model::Ps2, seed)
 }
 
+/// The assertion fails on two promises that are abandoned or stranded, which one certification may or may not make.
+pub fn on_two_promises(seed: u64) -> Program {
+    let mut random = Rng::with_seed(seed);
+    let mut value = || random.choice(["1", "2", "r + 1"]).unwrap();
+    let [then, otherwise] = [(); 2].map(|()| format!("x.store({}); y.store({});", value(), value()));
+    let writes = format!("pick = choose(0, 1); if pick {{ {then} }} else {{ {otherwise} }}");
+    let reads = format!("a = x.load(); b = y.load(); seen = a == {} && b == {};", random.u8(1..=2), random.u8(1..=2));
+    let threads = match seed % 2 {
+        0 => [format!("r = z.load(); assert(r == 0); {writes}"), format!("{reads} z.store(seen);")],
+        _ => [
+            format!("r = z.fetch_add(1); if r == 0 {{ {writes} }}"),
+            format!("{reads} s = z.fetch_add(1); assert(s || !seen);"),
+        ],
+    };
+    format!("shared x, y, z; thread {{ {} }} thread {{ {} }}", threads[0], threads[1]).parse().unwrap()
+}
+
 fn with_cycle(seed: u64) -> Program {
     let generators =
         [aimed::third_thread, aimed::reservations, aimed::synchronised, aimed::loops_on_cycles, aimed::guarded_cycles];

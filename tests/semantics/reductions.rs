@@ -203,6 +203,15 @@ fn constant_promises() {
 }
 
 #[test]
+fn certifiable_promises() {
+    let cases = [Model::Ps2, Model::Ps1].map(|model| (model, asserting::on_two_promises as Generator));
+    assert_alone(Reductions::CERTIFIABLE_PROMISES, Reductions::empty(), &cases, 20);
+    let others: [(Model, Generator); 2] =
+        [(Model::Ps2, asserting::by_abandoning), (Model::Ps2, asserting::by_stranding)];
+    assert_alone(Reductions::CERTIFIABLE_PROMISES, Reductions::empty(), &others, 0);
+}
+
+#[test]
 fn trials_of_the_whole_machine() {
     assert_alone(Reductions::TRIALS, Reductions::empty(), &[(Model::Ps2, aimed::few_states)], 25);
 }

@@ -67,5 +67,7 @@ bitflags! {
         const ACQUIRED_CAPS = 1 << 28;
         /// A promise that is left open has the constant that all of its thread's promisable writes there have.
         const CONSTANT_PROMISES = 1 << 29;
+        /// A candidate execution is dropped if no one solo run writes all that a thread leaves promised.
+        const CERTIFIABLE_PROMISES = 1 << 30;
     }
 }

@@ -17,6 +17,7 @@ mod growth;
 mod guided;
 mod halts;
 mod linear;
+mod open_promises;
 mod paths;
 pub(super) mod relaxed;
 mod search;
@@ -27,6 +28,7 @@ mod test_and_set;
 mod trial;
 mod unroll;
 mod values;
+mod viewless;
 mod work;
 
 use super::Promising;

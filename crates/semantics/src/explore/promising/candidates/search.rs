@@ -3,6 +3,7 @@
 use super::execution::{Execution, each_execution};
 use super::growth::Growth;
 use super::guided::Guided;
+use super::open_promises::are_certifiable;
 use super::paths::Ending;
 use super::skeleton::{Event, Kind, Skeleton};
 use super::synchronisation;
@@ -108,6 +109,8 @@ impl<'s> Search<'s> {
         let Search { machine, visited, bounds, solver, .. } = self;
         if !is_wanted
             || (self.synchronises && !execution.is_synchronised())
+            || (machine.task.uses(Reductions::CERTIFIABLE_PROMISES)
+                && !are_certifiable(&machine.rules().code, execution, values, work)?)
             || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)
         {
             return Ok(());
