@@ -10,6 +10,7 @@
 //! This needs runs of bounded length, so it applies to programs whose loops can be written out ([`unroll`]). The others
 //! are left to the search of the whole machine.
 
+mod ceilings;
 mod coherence;
 mod constants;
 mod execution;
@@ -17,6 +18,7 @@ mod growth;
 mod guided;
 mod halts;
 mod linear;
+mod listing;
 mod open_promises;
 mod paths;
 pub(super) mod relaxed;

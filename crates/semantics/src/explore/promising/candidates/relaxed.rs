@@ -4,7 +4,7 @@
 //! runs are exactly the executions with no cycle, and listing those takes no state at all. It pays where nearly
 //! every execution has an outcome of its own, and is given up as soon as that is not so.
 
-use super::execution::each_execution;
+use super::listing::each_execution;
 use super::paths::Ending;
 use super::values::Values;
 use super::work::{Stop, Work};

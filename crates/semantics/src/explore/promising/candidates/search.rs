@@ -1,12 +1,13 @@
 //! Going through the candidates: the cheap tests first, and for those that pass them a run of the machine.
 
-use super::execution::{Execution, each_execution};
+use super::execution::Execution;
 use super::growth::Growth;
 use super::guided::Guided;
+use super::listing::each_execution;
 use super::open_promises::are_certifiable;
 use super::paths::Ending;
 use super::skeleton::{Event, Kind, Skeleton};
-use super::synchronisation;
+use super::synchronisation::{self, HappensBefore};
 use super::values::{Solver, Values};
 use super::work::{Stop, Work};
 use crate::explore::fingerprint::Fingerprint;
@@ -60,7 +61,7 @@ impl<'s> Search<'s> {
             } else if !values.has_open() {
                 return self.consider(execution, &values, work);
             } else if growth.as_ref().is_some_and(|growth| growth.rules_out(execution, &values))
-                || (self.synchronises && !execution.is_synchronised())
+                || (self.synchronises && HappensBefore::of(execution).is_none())
             {
                 return Ok(());
             }
@@ -108,7 +109,7 @@ impl<'s> Search<'s> {
         };
         let Search { machine, visited, bounds, solver, .. } = self;
         if !is_wanted
-            || (self.synchronises && !execution.is_synchronised())
+            || (self.synchronises && HappensBefore::of(execution).is_none())
             || (machine.task.uses(Reductions::CERTIFIABLE_PROMISES)
                 && !are_certifiable(&machine.rules().code, execution, values, work)?)
             || (machine.task.uses(Reductions::GROUNDED_VALUES) && !solver.are_grounded(execution, values, work)?)

@@ -24,7 +24,8 @@ pub(super) struct HappensBefore<'s> {
 }
 
 impl<'s> HappensBefore<'s> {
-    pub fn of(execution: &Execution<'s>) -> Self {
+    /// `None` if, in the arrangements that are chosen, an access goes behind one that happens before it.
+    pub fn of(execution: &Execution<'s>) -> Option<Self> {
         let all = &execution.skeleton.events;
         // `carried` is the view of each write's message.
         let [mut before, mut carried]: [Relation; 2] = [(); 2].map(|()| smallvec![Events::EMPTY; all.len()]);
@@ -54,7 +55,8 @@ impl<'s> HappensBefore<'s> {
                 }
             }
             if carried == known {
-                return HappensBefore { events: all, before };
+                let relation = HappensBefore { events: all, before };
+                return execution.chosen().all(|(of, chosen)| relation.admits(of)(chosen)).then_some(relation);
             }
         }
     }

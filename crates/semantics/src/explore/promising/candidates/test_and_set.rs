@@ -6,8 +6,8 @@
 //! swap fails is as [idle](super::unroll) as one that only reads.
 //!
 //! The message may have been promised, and the promise must then go from the certifications too. That needs two
-//! conditions. No other write of the thread can fulfil that promise or split it, so that a failure which was promised is
-//! a failure in each certification. And every failure of the swap is in an idle round, which is checked as the loops
+//! conditions. No other write of the thread can fulfil that promise or split it, so that a failure which was promised
+//! is a failure in each certification. And every failure of the swap is in an idle round, which is checked as the loops
 //! are written out.
 
 use super::constants::{constant_written, promisable_writes, writes};
