@@ -23,7 +23,8 @@ from families import long_thread, relaxed_cycles, render
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 AGAINST_HERD = [("sb", 12), ("lb", 12), ("chain", 12), ("counter", 3), ("writers", 4), ("fib", 2)]
 AGAINST_GENMC = [("sb", 16), ("lb", 12), ("lb", 16), ("chain", 16), ("counter", 5), ("writers", 6), ("fib", 4), ("fib", 5), ("fib", 6)]
-TABLES = ("genmc", "herd7", "promises", "algorithms", "length", "cores")
+TABLES = ("genmc", "herd7", "folders", "promises", "algorithms", "length", "cores")
+PEERS = {"genmc": "genmc", "herd7": "herd7", "folders": "herd7"}
 # A run shorter than this is repeated, and the fastest counts.
 REPEAT_BELOW_SECONDS = 1.0
 SCALING_ROUNDS = 7
@@ -103,12 +104,14 @@ class Bench:
             cells = [f"{run} ({ratio(theirs, run)})" for run in ours]
             row(f"{name} {size}", theirs, *cells, self.agreement(f"{name} {size}", differences))
 
-    def folders(self, folders: list[Path]) -> None:
+    def folders(self, folders: list[Path], variant: str | None) -> None:
+        if not folders:
+            return
         heading("folder", "files", "herd7", "Vouch", "ratio", "answers")
         for folder in folders:
             files = sorted(folder.glob("*.litmus"))
             is_c = files[0].read_text().startswith("C ")
-            theirs = self.measure("herd7", *(("-model", "rc11.cat") if is_c else ()), *files)
+            theirs = self.measure("herd7", *(("-model", "rc11.cat") if is_c else ()), *(("-variant", variant) if variant else ()), *files)
             ours = self.ours("run", "--herd", *(("--model", "rc11") if is_c else ()), *files)
             differences = None if theirs.timed_out else differing(theirs.output, ours.output)
             row(folder.name, len(files), theirs, ours, ratio(theirs, ours), self.agreement(folder.name, differences))
@@ -189,18 +192,18 @@ def main() -> int:
     parser.add_argument("folders", nargs="*", type=Path, help="folders of litmus files, each run in one process")
     parser.add_argument("--timeout", type=float, default=30, help="seconds for one run")
     parser.add_argument("--table", action="append", choices=TABLES, help="print only this table; may be repeated")
+    parser.add_argument("--variant", help="herd7's variant for the folders, such as `mixed`")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(options.vouch.resolve(), options.timeout, Path(scratch))
-        tables = {"genmc": bench.against_genmc, "herd7": bench.against_herd, "promises": bench.promises,
+        tables = {"genmc": bench.against_genmc, "herd7": bench.against_herd,
+                  "folders": lambda: bench.folders(options.folders, options.variant), "promises": bench.promises,
                   "algorithms": bench.algorithms, "length": bench.length, "cores": bench.scaling}
         for name in options.table or TABLES:
-            if name in ("genmc", "herd7") and not shutil.which(name):
-                print(f"{name} is not on PATH, so nothing is compared with it.")
+            if name in PEERS and not shutil.which(PEERS[name]):
+                print(f"{PEERS[name]} is not on PATH, so the table `{name}` is left out.")
                 continue
             tables[name]()
-            if name == "herd7" and options.folders:
-                bench.folders(options.folders)
     if bench.disagreements:
         print(f"\nThe answers differ on: {', '.join(bench.disagreements)}")
     return int(bool(bench.disagreements))
