@@ -36,6 +36,8 @@ pub(in crate::explore::promising) fn explore(machine: &Reduced<'_>) -> Option<Ex
     }
     let (mut values, mut state, mut seen, mut found) =
         (Values::default(), Vec::new(), FxHashSet::default(), Vec::new());
+    // Where no register is observed, executions that differ only in what they read soon outnumber the outcomes.
+    let shows_reads = code.threads().any(|thread| task.program.outputs(thread).next().is_some());
     let mut work = Work::new(task.limits, 1, task.limits.max_states, &|_| None).allowing(FREE_WORK);
     let listed = each_execution(machine, Ending::Finish, &|_| true, &mut work, &mut |execution, work| {
         if execution.ends_in_order()
@@ -44,7 +46,7 @@ pub(in crate::explore::promising) fn explore(machine: &Reduced<'_>) -> Option<Ex
             && seen.insert(fingerprint(&state))
         {
             found.push(Behaviour::Finished { prints: Vec::new(), state: state.clone() });
-            work.allow(WORK_FOR_OUTCOME);
+            work.allow(if shows_reads { WORK_FOR_OUTCOME } else { 0 });
         }
         Ok(())
     });
