@@ -2,9 +2,10 @@
 //! failed write is an error and never a panic.
 
 use super::Exit;
+use anstream::{AutoStream, ColorChoice};
 use anyhow::Context;
 use serde::Serialize;
-use std::{fmt::Display, io, io::Write};
+use std::{fmt::Display, io, io::Write, sync::LazyLock};
 
 /// Prints `text` as it is.
 pub(crate) fn print(text: impl Display) -> anyhow::Result<()> {
@@ -13,7 +14,9 @@ pub(crate) fn print(text: impl Display) -> anyhow::Result<()> {
 
 /// The same, with no copy.
 pub(crate) fn print_str(text: &str) -> anyhow::Result<()> {
-    write(anstream::stdout(), text.as_bytes())
+    // Asking the environment and the terminal costs more than printing a short result.
+    static COLOUR: LazyLock<ColorChoice> = LazyLock::new(|| AutoStream::choice(&io::stdout()));
+    write(AutoStream::new(io::stdout(), *COLOUR), text.as_bytes())
 }
 
 /// Prints one object on one line.

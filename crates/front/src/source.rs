@@ -32,7 +32,8 @@ impl Source {
     pub fn read(path: impl AsRef<Path>) -> Result<Source, Error> {
         let path = path.as_ref();
         let most = limits::FILE_BYTES as u64 + 1;
-        let mut bytes = Vec::new();
+        // With no room to begin with, even a litmus test takes six reads.
+        let mut bytes = Vec::with_capacity(8 << 10);
         let read = if path == Path::new("-") {
             io::stdin().take(most).read_to_end(&mut bytes)
         } else {
