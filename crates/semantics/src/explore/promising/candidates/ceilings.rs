@@ -1,5 +1,6 @@
 //! How far a program's values can grow before one is negative or wraps.
 
+use super::constants::operand_written;
 use crate::model::pomset::Events;
 use vouch_ir::{BinaryOp, Expr, Op, Program, RmwOp, Thread};
 
@@ -8,16 +9,17 @@ use vouch_ir::{BinaryOp, Expr, Op, Program, RmwOp, Thread};
 ///
 /// A message is written by a solo run that reads earlier ones. So a run with fewer messages has no such value.
 pub(super) fn safe_rounds(program: &Program) -> usize {
-    let greatest = |initial: &[i64]| initial.iter().try_fold(0, |most, &n| (n >= 0).then_some(n.max(most)));
+    let greatest = |initial: &[i64]| initial.iter().map(|&n| (n >= 0).then_some(n)).fold(Some(0), either);
     let initial: Vec<Ceiling> = program.variables.iter().map(|variable| greatest(&variable.initial)).collect();
     let mut written = vec![initial.clone(); program.threads.len()];
     for round in 0..=Events::CAPACITY {
         let run = |(number, thread): (usize, &Thread)| {
             let others = written.iter().enumerate().filter(|(other, _)| *other != number);
-            let foreign = |var: usize| others.clone().try_fold(0, |most, (_, theirs)| Some(theirs[var]?.max(most)));
+            let foreign = |var: usize| others.clone().map(|(_, theirs)| theirs[var]).fold(Some(0), either);
             run_alone(program, thread, initial.clone(), &foreign)
         };
-        match program.threads.iter().enumerate().map(run).collect() {
+        match program.threads.iter().enumerate().map(run).collect::<Option<Vec<_>>>() {
+            Some(next) if next == written => break,
             Some(next) => written = next,
             None => return round,
         }
@@ -49,12 +51,9 @@ fn run_alone(
                 let var = address.var.0;
                 let old = either(own[var], foreign(var));
                 let new = match op {
-                    Op::Store { value, .. }
-                    | Op::Rmw { op: RmwOp::Swap, operand: value, .. }
-                    | Op::Cas { new: value, .. } => of(value)?,
                     Op::Rmw { op: RmwOp::Add, operand, .. } => old?.checked_add(of(operand)?)?,
                     Op::Load { .. } => 0,
-                    _ => return None,
+                    _ => of(operand_written(op)?)?,
                 };
                 let fits = new <= i64::MAX >> (64 - program.variables[var].bits);
                 own[var] = either(own[var], Some(fits.then_some(new)?));

@@ -8,7 +8,7 @@
 //!
 //! A thread that fails or is stranded leaves its promises open. Others may have read them, so they are events too.
 
-use super::constants::{constant_written, promisable_writes};
+use super::constants::{constant_written, is_promisable, promisable_writes};
 use super::skeleton::{Event, Formula, Kind, Skeleton};
 use super::work::{Stop, Work};
 use crate::explore::Reductions;
@@ -161,7 +161,7 @@ fn usable_caps(code: &Code<'_>) -> Vec<bool> {
     for thread in &code.program.threads {
         let before = |_: Pc, op: &Op, may_succeed: &mut bool| {
             *may_succeed = may_fault(code, op)
-                || (op.writes() && op.access().is_some_and(|(_, order)| !order.releases()))
+                || is_promisable(op)
                 || (*may_succeed && !matches!(op, Op::Fence(fence) if fence.acquires()));
         };
         let may_succeed = thread.flow_backward(false, false, |ours, theirs| *ours |= theirs, before);

@@ -37,8 +37,9 @@ pub(super) fn are_certifiable(
             values.written(execution, write).inspect(|&write| insert(&mut foreign, write));
         }
         let is_stranded = skeleton.strandings.contains(halt);
-        let mut starts = real_run(code, (execution, values), own.start..halt, &foreign);
-        starts.drain(..if is_stranded { halt - own.start } else { 0 }.min(starts.len()));
+        let run = real_run(code, (execution, values), own.start..halt, &foreign);
+        let first = if is_stranded { halt - own.start } else { 0 };
+        let starts = run.get(first..).unwrap_or_default();
         let writes = (halt + 1..own.end).filter_map(|promise| values.written(execution, promise)).collect();
         if !can_pay(starts, &Owed { writes, update: is_stranded }, &foreign, work)? {
             return Ok(false);
@@ -74,8 +75,8 @@ fn real_run<'c>(
 }
 
 /// Whether a run from one of the `starts` does all that is `owed`.
-fn can_pay(starts: Vec<Viewless<'_>>, owed: &Owed, foreign: &Writes, work: &mut Work<'_>) -> Result<bool, Stop> {
-    let mut pending: Vec<_> = starts.into_iter().map(|start| (start, owed.clone())).collect();
+fn can_pay(starts: &[Viewless<'_>], owed: &Owed, foreign: &Writes, work: &mut Work<'_>) -> Result<bool, Stop> {
+    let mut pending: Vec<_> = starts.iter().map(|start| (start.clone(), owed.clone())).collect();
     let mut visited = FxHashSet::default();
     while let Some((state, owed)) = pending.pop() {
         work.spend(2)?;
